@@ -1,0 +1,1 @@
+"""An event-driven backtester for the hedge programs behind insurance guarantees."""

@@ -1,0 +1,1 @@
+"""What every floor shares: errors, notes, scenario tables and plug-in loading."""

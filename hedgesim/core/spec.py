@@ -1,0 +1,80 @@
+"""The base of every scenario table, and the value types the tables share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+# The outer bounds catch a percentage typed where a decimal belongs.
+Rate = Annotated[float, Field(gt=-1, lt=1)]
+Volatility = Annotated[float, Field(ge=0, le=3)]
+
+
+class Spec(BaseModel):
+    """A table of a scenario: checked once, then immutable.
+
+    The docstring under each field becomes its line in the scenario reference.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep_flags_and_numbers_apart(cls, given: Any, check: Any) -> Any:
+        value = check(given)
+        if isinstance(given, bool) and type(value) in (int, float):
+            raise ValueError("should be a number, not true or false")
+        return value
+
+
+@dataclass
+class Inputs:
+    """The folder that file names are relative to, and the files named so far."""
+
+    folder: Path
+    files: list[Path] = field(default_factory=list)
+
+
+_inputs: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[Inputs]:
+    """Resolve each `InputFile` checked inside the block against `folder`."""
+    inputs = Inputs(folder)
+    token = _inputs.set(inputs)
+    try:
+        yield inputs
+    finally:
+        _inputs.reset(token)
+
+
+def locate(path: Path) -> Path:
+    """Return the full name of an input file, and record that it was used."""
+    inputs = _inputs.get() or Inputs(Path.cwd())
+    found = (inputs.folder / path.expanduser()).resolve()
+    if not found.is_file() and "\\" in str(path):  # written on Windows
+        found = (inputs.folder / str(path).replace("\\", "/")).resolve()
+    if not found.is_file():
+        raise ValueError(f"there is no file {found} (names are relative to the scenario)")
+    if found not in inputs.files:
+        inputs.files.append(found)
+    return found
+
+
+InputFile = Annotated[Path, AfterValidator(locate)]

@@ -1,0 +1,1 @@
+"""Readers of market, mortality and policy files."""

@@ -1,0 +1,1 @@
+"""How policyholders die."""

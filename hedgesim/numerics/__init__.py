@@ -1,0 +1,1 @@
+"""Solvers, interpolation and compiled arithmetic."""
