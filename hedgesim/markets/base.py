@@ -1,0 +1,95 @@
+"""What a market model must provide."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hedgesim.core.errors import InputError
+from hedgesim.core.spec import Spec
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.jit import kernel
+from hedgesim.state.block import Block
+from hedgesim.state.calendar import Calendar
+from hedgesim.state.market import MarketState
+
+
+class MarketPaths(ABC):
+    """A block of paths on its way through time."""
+
+    state: MarketState
+
+    @abstractmethod
+    def advance(self, time: float) -> None:
+        """Move `state` on to `time`, over a step of any length."""
+
+    def volatility(self) -> Values:
+        """Return the index's current volatility, which a volatility shock scales."""
+        if self.state.volatility is None:
+            raise InputError("this world has no volatility to shock")
+        return self.state.volatility
+
+    def move(self, time: float, interest: Values) -> None:
+        """Finish a step whose total return is already in `state.growth`.
+
+        `interest` is the factor by which cash grew over the step.
+        """
+        state = self.state
+        state.discount *= 1 / interest
+        if state.dividend_yield:
+            kept = math.exp(-state.dividend_yield * (time - state.time))
+            _pay_dividends(state.index, state.growth, state.discount, state.dividends, kept)
+        else:
+            state.index *= state.growth
+        state.time = time
+
+
+@dataclass(frozen=True)
+class World:
+    """A market that is ready to run."""
+
+    calendar: Calendar
+    start: Callable[[Block], MarketPaths]
+    paths: int | None = None
+    """How many paths there are, if they are replayed instead of simulated."""
+
+    @property
+    def is_history(self) -> bool:
+        return self.paths == 1 and self.calendar.start is not None
+
+
+class Market(Spec):
+    """A model of the market, which can be the world, the hedger's assumption, or both."""
+
+    model: str
+    """The name of the model."""
+
+    def start(self, block: Block) -> MarketPaths:
+        """Return a block of simulated paths at time 0."""
+        raise InputError(f"{self.model} can be assumed by a hedger, but cannot be the world")
+
+    def worlds(self, term: float) -> list[World]:
+        """Return the world, or one for each issue date. The contract lasts `term` years."""
+        return [World(Calendar(), self.start)]
+
+    def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
+        """Return the `assumed.market` table that goes with this world, given its own table."""
+        return table
+
+    def as_assumed_in(self, world: "Market") -> "Market":
+        """Return the model that engines see when a hedger assumes this one in `world`."""
+        return self
+
+    def complete(self, state: MarketState) -> None:
+        """Fill in `state.factors` with whatever this model needs and the world does not show."""
+
+
+@kernel
+def _pay_dividends(
+    index: Array, growth: Array, discount: Array, dividends: Array, kept: float
+) -> None:
+    for i in range(index.size):
+        with_dividend = index[i] * growth[i]
+        dividends[i] += with_dividend * (1.0 - kept) * discount[i]
+        index[i] = with_dividend * kept

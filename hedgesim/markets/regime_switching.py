@@ -1,0 +1,166 @@
+"""A lognormal index whose rate and volatility follow a Markov chain.
+
+Forsyth and Vetzal, "An Optimal Stochastic Control Framework for Determining the Cost of Hedging
+of Variable Annuities", sections 3 and 6.5.
+"""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+from scipy.linalg import expm
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.core.spec import NonNegative, Positive, Rate, Volatility
+from hedgesim.markets.base import Market, MarketPaths
+from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.numerics import black
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.state.block import Block
+from hedgesim.state.market import MarketState
+
+
+class RegimeSwitching(Market):
+    """A lognormal index whose rate and volatility switch between regimes."""
+
+    model: Literal["regime_switching"] = "regime_switching"
+    rates: list[Rate] = Field(min_length=1)
+    """The interest rate in each regime."""
+    volatilities: list[Volatility]
+    """The index's volatility in each regime."""
+    intensities: list[list[NonNegative]]
+    """Switches a year under the pricing measure, from row to column. The diagonal is 0."""
+    jumps: list[list[Positive]] | None = None
+    """The index's multiplier on each switch. Without it, the index does not jump."""
+    regime: PositiveInt = 1
+    """The regime at the start, counted from 1."""
+    drift: list[Rate] | None = None
+    """The index's expected total return in each regime. Without it, paths are risk-neutral."""
+    real_intensities: list[list[NonNegative]] | None = None
+    """Switches a year on the paths, if they differ from those priced. Needs `drift`."""
+    dividend_yield: Rate = 0.0
+    """The yield that the index pays out."""
+    spot: Positive = 100.0
+    """The index at the start."""
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        count = len(self.rates)
+        for key in ("volatilities", "drift"):
+            if (values := getattr(self, key)) is not None and len(values) != count:
+                raise ValueError(f"{key} has {len(values)} entries, but rates has {count}")
+        for key, diagonal in (("intensities", 0), ("real_intensities", 0), ("jumps", 1)):
+            if (rows := getattr(self, key)) is None:
+                continue
+            if [len(row) for row in rows] != [count] * count:
+                raise ValueError(f"{key} must be {count} rows of {count}, one for each regime")
+            if any(rows[k][k] != diagonal for k in range(count)):
+                raise ValueError(f"the diagonal of {key} must be {diagonal}")
+        if self.regime > count:
+            raise ValueError(f"regime is {self.regime}, but there are only {count} regimes")
+        if self.real_intensities is not None and self.drift is None:
+            raise ValueError("real_intensities needs drift: risk-neutral paths switch as priced")
+        return self
+
+    @property
+    def multipliers(self) -> Array:
+        """The jumps as a matrix, all 1 if there are none."""
+        return np.ones_like(self.intensities, float) if self.jumps is None else np.array(self.jumps)
+
+    def start(self, block: Block) -> MarketPaths:
+        return _Paths(self, block)
+
+    def complete(self, state: MarketState) -> None:
+        if "regime" not in state.factors:
+            state.factors["regime"] = np.full(state.paths, self.regime - 1)
+            notes.warn(f"the world shows no regime, so the hedger stays in regime {self.regime}")
+        elif state.time == 0 and state.factors.get("regimes", 0) > len(self.rates):
+            raise InputError("the world has more regimes than assumed.market")
+
+    def exponent(self, frequencies: Values) -> Values:
+        """Return Ψ(u), for which exp(Ψ t)·1 is each regime's E[discount × e^(iu·log return)].
+
+        The return is the total one. The result has the shape of `frequencies` plus (K, K).
+        """
+        iu = 1j * np.asarray(frequencies)[..., None]
+        rates, variances = np.array(self.rates), np.square(self.volatilities)
+        intensities, jumps = np.array(self.intensities, float), self.multipliers
+        drift = rates - variances / 2 - (intensities * (jumps - 1)).sum(axis=1)
+        diagonal = iu * drift + variances * iu**2 / 2 - rates - intensities.sum(axis=1)
+        return intensities * jumps ** iu[..., None] + diagonal[..., None] * np.eye(rates.size)
+
+
+class SingleRegime(Market):
+    """The Black-Scholes model that matches a regime-switching world's bond and option."""
+
+    model: Literal["single_regime"] = "single_regime"
+    maturity: Positive = 10.0
+    """The maturity of the zero-coupon bond, and of the option struck at spot, that are matched."""
+
+    def as_assumed_in(self, world: Market) -> Market:
+        from scipy.optimize import brentq
+
+        if not isinstance(world, RegimeSwitching):
+            raise InputError("single_regime can be assumed only in a regime_switching world")
+
+        def transform(frequencies: Values) -> Values:
+            return expm(world.exponent(frequencies) * self.maturity).sum(-1)[..., world.regime - 1]
+
+        bond = float(transform(0.0).real)
+        # Lewis's formula for a put struck at spot. The integrand is smooth, so equal steps suffice.
+        limit = 9 / (max(min(world.volatilities), 0.01) * math.sqrt(self.maturity))
+        u = np.arange(0.05, limit, 0.1)
+        price = bond - 0.1 / math.pi * np.sum(transform(u - 0.5j).real / (u * u + 0.25))
+        deviation = brentq(lambda s: bond * black.put(1 / bond, 1.0, s).value - price, 1e-9, 30)
+        rate, volatility = -math.log(bond) / self.maturity, deviation / math.sqrt(self.maturity)
+        notes.inform(f"the single regime has rate {rate:.3%} and volatility {volatility:.3%}")
+        return BlackScholes(rate=rate, volatility=volatility)
+
+
+class _Paths(MarketPaths):
+    """Switching times are exact, and the index is lognormal given the time in each regime."""
+
+    def __init__(self, model: RegimeSwitching, block: Block) -> None:
+        intensities = np.array(model.real_intensities or model.intensities, float)
+        jumps = model.multipliers
+        self._rates, self._variances = np.array(model.rates), np.square(model.volatilities)
+        compensator = (intensities * (jumps - 1)).sum(axis=1)
+        self._drifts = np.array(model.drift or model.rates) - self._variances / 2 - compensator
+        self._log_jumps = np.log(jumps)
+        self._thresholds = np.cumsum(intensities, axis=1)
+        self._equity, self._switches = block.stream("equity"), block.stream("regime").generator
+        self._regime = np.full(block.paths, model.regime - 1)
+        self._next_switch = self._stay(self._regime)
+        self.state = MarketState.at_issue(
+            block.paths,
+            model.spot,
+            dividend_yield=model.dividend_yield,
+            factors={"regime": self._regime, "regimes": len(model.rates)},
+        )
+
+    def _stay(self, regime: Values) -> Values:
+        with np.errstate(divide="ignore"):
+            return self._switches.standard_exponential(regime.size) / self._thresholds[regime, -1]
+
+    def volatility(self) -> Values:
+        return np.sqrt(self._variances)[self._regime]
+
+    def advance(self, time: float) -> None:
+        regime, step = self._regime, time - self.state.time
+        mean, variance = (self._drifts * step)[regime], (self._variances * step)[regime]
+        interest = np.exp(self._rates * step)[regime]
+        moving = np.flatnonzero(self._next_switch <= time)
+        while moving.size:
+            old, left = regime[moving], time - self._next_switch[moving]
+            pick = self._switches.random(moving.size) * self._thresholds[old, -1]
+            new = regime[moving] = (pick[:, None] >= self._thresholds[old]).sum(axis=1)
+            mean[moving] += (self._drifts[new] - self._drifts[old]) * left
+            mean[moving] += self._log_jumps[old, new]
+            variance[moving] += (self._variances[new] - self._variances[old]) * left
+            interest[moving] *= np.exp((self._rates[new] - self._rates[old]) * left)
+            self._next_switch[moving] += self._stay(new)
+            moving = moving[self._next_switch[moving] <= time]
+        np.exp(mean + np.sqrt(variance) * self._equity.normals(), out=self.state.growth)
+        self.move(time, interest)

@@ -1,0 +1,1 @@
+"""What the parts of a study tell one another: dates, market state, decisions."""
