@@ -1,1 +1,36 @@
 """Engines: the value and Greeks of a contract or instrument under a model."""
+
+from hedgesim.core.registry import Registry
+
+ENGINES = Registry(
+    "engine",
+    __name__,
+    closed_form="closed_form:ClosedFormEngine",
+    pde="pde.engine:PdeEngine",
+    fourier="fourier.engine:FourierEngine",
+    heston_pde="heston.engine:HestonPdeEngine",
+    method_of_lines="heston.lines:MethodOfLinesEngine",
+    heston_fourier="heston.european:HestonFourierEngine",
+    regression="regression.engine:RegressionEngine",
+    inflation="inflation.engine:InflationEngine",
+    inflation_closed_form="inflation.engine:InflationClosedFormEngine",
+)
+
+ENGINES_BY_MODEL = {
+    "black_scholes": ("closed_form", "pde"),
+    "regime_switching": ("pde",),
+}
+"""The engines of each assumed market. The first that can value a contract is the default."""
+
+PRICERS = Registry(
+    "model for pricing instruments",
+    __name__,
+    black_scholes="black_scholes_pricer:BlackScholesPricer",
+    regime_switching="fourier.pricer:RegimePricer",
+    heston_hull_white="heston.pricer:HestonPricer",
+    jarrow_yildirim="inflation.pricer:InflationPricer",
+)
+"""Who values instruments under each market model."""
+
+DERIVED_PRICERS = Registry("instrument", __name__, q_forward="q_forward:QForwardPricer")
+"""Instruments valued alike under every market model, from that model's own pricer."""

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from pydantic import PositiveInt
 
+from hedgesim.core.errors import InputError
 from hedgesim.numerics.arrays import Array, Dates, Values
 
 Period: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
@@ -52,7 +53,21 @@ class Calendar:
 
     def times(self, years: Values) -> Array:
         """Return when dates that are `years` after the start fall."""
-        return np.asarray(years, dtype=float)
+        return self.next_open(years)
+
+    def time_of(self, when: float | datetime.date) -> float:
+        """Return when something dated in years from the start, or by the calendar, falls."""
+        if not isinstance(when, datetime.date):
+            return float(self.times(when))
+        if self.start is None:
+            raise InputError(f"a simulated world has no dates: give {when} in years from the start")
+        if when <= self.start:
+            raise InputError(f"{when} is not after the start, {self.start}")
+        return float(self.next_open((when - self.start).days / DAYS_A_YEAR))
+
+    def next_open(self, times: Values) -> Array:
+        """Return the open times at or after `times`. Those past the end stay as they are."""
+        return np.asarray(times, dtype=float)
 
     def every(self, frequency: Frequency, horizon: float) -> Array:
         """Return the dates of a regular schedule from the start to `horizon`."""
@@ -89,13 +104,9 @@ class GridCalendar(Calendar):
         self.end = float(open_times[-1])
 
     def next_open(self, times: Values) -> Array:
-        """Return the open times at or after `times`. Those past the end stay as they are."""
         at = np.searchsorted(self.open_times, np.asarray(times) - INSTANT)
         found = self.open_times[np.minimum(at, self.open_times.size - 1)]
         return np.where(at < self.open_times.size, found, times)
-
-    def times(self, years: Values) -> Array:
-        return self.next_open(years)
 
     def every(self, frequency: Frequency, horizon: float) -> Array:
         times = union(self.next_open(super().every(frequency, horizon)))

@@ -29,6 +29,8 @@ class Situation:
     """The withdrawal benefit's base, or else the maturity guarantee, or else the death one."""
     withdrawal: Values
     """The contract withdrawal on offer today: 0 if there is none."""
+    withdrawing: Values
+    """Whether the contract has withdrawals and their deferral is over."""
     regular_payment: Values
     """The contract withdrawal on a date that has one, or the guarantee if no date has."""
     surrender_period: Values

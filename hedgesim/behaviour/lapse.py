@@ -1,0 +1,127 @@
+"""Lapses at a rate, as in pricing and reserving practice.
+
+The multiplier and the standard table are those of the NAIC Valuation Manual, VM-21, 2024 edition.
+"""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from hedgesim.behaviour.base import Behaviour
+from hedgesim.core.errors import InputError
+from hedgesim.core.spec import NonNegative, Rate, Share, Spec
+from hedgesim.numerics.arrays import Values
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.decision import Choice, Situation
+
+# VM-21's Table 6.3. Rows: in the charge period, the first year after it, later.
+_BANDS = np.array([0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0])
+_STANDARD = 0.01 * np.array(
+    [
+        [4, 3, 2.5, 2.5, 2.5, 2.5, 2.5, 2.5],
+        [25, 18, 12, 8, 6, 5, 4.5, 4],
+        [15, 10, 7, 4.5, 3, 2.5, 2, 2],
+    ]
+)
+_WEIGHTS = {"death": 0.75, "maturity": 1.5, "withdrawal": 1.0}
+_WHILE_WITHDRAWING = 0.6
+_YEARS_WITHOUT_CHARGES = 3
+
+
+class Multiplier(Spec):
+    """min(upper, max(lower, 1 − slope × (guarantee / account − trigger)))."""
+
+    upper: NonNegative = 1.0
+    """The most that the multiplier can be."""
+    lower: NonNegative = 0.5
+    """The least that it can be."""
+    slope: NonNegative = 1.25
+    """How fast it falls as the guarantee goes into the money."""
+    trigger: NonNegative = 1.1
+    """The ratio of guarantee to account at which it is 1."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower > self.upper:
+            raise ValueError("lower is above upper")
+        return self
+
+    def at(self, moneyness: Values) -> Values:
+        return np.clip(1 - self.slope * (moneyness - self.trigger), self.lower, self.upper)
+
+
+class Lapse(Behaviour):
+    """Surrender at a yearly rate. Nobody lapses once the account is empty."""
+
+    model: Literal["lapse"] = "lapse"
+    rates: list[Share] | Literal["vm21"]
+    """Yearly rates by policy year, the last going on; one rate; or VM-21's standard table."""
+    dynamic: Multiplier | None = None
+    """VM-21's dynamic multiplier: `true`, or a table of its parameters."""
+    shock: Share | None = None
+    """The rate in the first year after surrender charges end, before the multiplier."""
+    discount_rate: Rate = 0.04
+    """The rate at which the standard table values the guarantees."""
+    utilisation: Share = 1.0
+    """The share of the contract withdrawal that is taken."""
+    partial_surrender: Share = 0.0
+    """The share of its account that each policy cashes in a year, beyond any withdrawal."""
+    scale: float = Field(default=1.0, ge=0)
+    """A multiplier on the final lapse rate."""
+
+    @field_validator("rates", mode="before")
+    @classmethod
+    def _one_rate(cls, given: Any) -> Any:
+        if given == []:
+            raise ValueError("needs at least one rate")
+        return [given] if isinstance(given, int | float) else given
+
+    @field_validator("dynamic", mode="before")
+    @classmethod
+    def _flag(cls, given: Any) -> Any:
+        return (Multiplier() if given else None) if isinstance(given, bool) else given
+
+    @model_validator(mode="after")
+    def _check_rates(self) -> Self:
+        if self.rates == "vm21" and (self.dynamic or self.shock is not None):
+            raise ValueError("the vm21 table is already dynamic and has its own shock")
+        base = _STANDARD.max() if self.rates == "vm21" else max(*self.rates, self.shock or 0)
+        if (highest := base * self.scale * (self.dynamic.upper if self.dynamic else 1)) > 1:
+            raise ValueError(f"once scaled, lapse rates reach {highest:.0%} a year")
+        return self
+
+    def with_lapses_scaled(self, scale: float) -> Behaviour:
+        return Lapse.model_validate(self.model_dump() | {"scale": self.scale * scale})
+
+    def choose(self, situation: Situation) -> Choice:
+        year = np.maximum(np.ceil(situation.time - INSTANT), 1).astype(int)
+        account = np.maximum(situation.account, 1e-100)
+        if self.rates == "vm21":
+            rate = self._standard_rate(situation, year, account)
+        else:
+            rate = np.take(self.rates, year - 1, mode="clip")
+            if self.shock is not None:
+                if not np.all(situation.charge_years):
+                    raise InputError("behaviour.shock needs surrender charges that come to an end")
+                rate = np.where(year == situation.charge_years + 1, self.shock, rate)
+            if self.dynamic:
+                rate = rate * self.dynamic.at(situation.guarantee / account)
+        funded = situation.account > self.utilisation * situation.withdrawal
+        period = situation.surrender_period
+        return Choice(
+            self.utilisation,
+            (1 - (1 - self.scale * rate) ** period) * funded,
+            (1 - (1 - self.partial_surrender) ** period) * funded,
+        )
+
+    def _standard_rate(self, situation: Situation, year: Values, account: Values) -> Values:
+        last_charged = np.where(situation.charge_years, situation.charge_years, _YEARS_WITHOUT_CHARGES)
+        row = np.clip(year - np.ceil(last_charged), 0, 2).astype(int)
+        rate = _STANDARD[row, 0]
+        for rider, value in situation.benefit_values(self.discount_rate).items():
+            own = _STANDARD[row, np.searchsorted(_BANDS, _WEIGHTS[rider] * value / account, "right")]
+            if rider == "withdrawal" and self.utilisation:
+                own = own * np.where(situation.withdrawing, _WHILE_WITHDRAWING, 1.0)
+            rate = np.minimum(rate, own)
+        return rate

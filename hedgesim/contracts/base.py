@@ -1,0 +1,170 @@
+"""What a contract must provide to the loop."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from hedgesim.core.errors import InputError
+from hedgesim.core.spec import NonNegative, Spec
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.market import Greeks, MarketState
+
+Survival: TypeAlias = Callable[[Values], Values]
+"""The expected share of lives alive at a number of years after issue."""
+CASH_FLOWS = ("fees", "charges", "claims", "payouts")
+
+
+class Stage(IntEnum):
+    """The order of events that fall on one date."""
+
+    MARKET = 1
+    PAYMENT = 2
+    DEATH = 3
+    ACTION = 4
+    SETTLEMENT = 5
+    FEE = 6
+    MARK = 7
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """When a contract's events fall."""
+
+    years: dict[Stage, Array]
+    """The dates of each stage, in years from issue."""
+    continuous: frozenset[Stage] = field(default_factory=frozenset)
+    """Stages that also run between those dates, as often as the market moves."""
+
+
+class Policies(ABC):
+    """One contract on a block of paths.
+
+    Cash flows are running totals of present values at issue, all positive as named. `payouts` is
+    the policyholders' side: all that they receive, from their own account or the insurer.
+    """
+
+    def __init__(self, shape: int | tuple[int, int]) -> None:
+        self.time: Values = 0.0
+        """Years since issue, which the loop sets. It is exact on the contract's own dates."""
+        self.in_force = np.ones(shape)
+        self.fees, self.charges = np.zeros(shape), np.zeros(shape)
+        self.claims, self.payouts = np.zeros(shape), np.zeros(shape)
+        self.log: Callable[[str, Values], None] | None = None
+        """If set, told the name and nominal amount of each event."""
+
+    def copy(self) -> Self:
+        """Return an independent copy, on which events can be tried."""
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(twin, name, value.copy())
+        twin.log = None
+        return twin
+
+    def by_path(self, values: Array) -> Array:
+        """Return the total of `values` over the policies on each path."""
+        return values
+
+    def net_cash(self) -> Array:
+        """Return the present value of the insurer's cash flows so far."""
+        return self.by_path(self.fees + self.charges - self.claims)
+
+    def accrue(self, market: MarketState, step: float) -> None:  # noqa: B027
+        """Follow the market over a step of `step` years, and take continuous fees."""
+
+    def pay(self, market: MarketState) -> None:  # noqa: B027
+        """Make the payments of `Stage.PAYMENT`."""
+
+    @abstractmethod
+    def die(self, share: Values, market: MarketState) -> None:
+        """Settle the deaths of a share of the policies in force."""
+
+    def situation(self, value: Callable[[Any], Values]) -> Situation:
+        """Describe the holder's position. `value` gives the net liability of an exposure."""
+        raise NotImplementedError
+
+    def act(self, choice: Choice, market: MarketState) -> None:
+        """Carry out the holder's choice."""
+        raise NotImplementedError
+
+    def surrender(self, share: Values, market: MarketState) -> None:
+        """Surrender a share of the policies in force, on any date."""
+        raise InputError("this contract cannot be surrendered")
+
+    def settle(self, market: MarketState) -> None:  # noqa: B027
+        """Reset guarantees, and mature the contract on its last date."""
+
+    def collect(self, market: MarketState) -> None:  # noqa: B027
+        """Take the fees or premium of `Stage.FEE`."""
+
+    def close_day(self, market: MarketState) -> None:  # noqa: B027
+        """Remember what the next step's deaths need. Called only if anybody dies."""
+
+    @abstractmethod
+    def exposure(self, growth: Values = None) -> Any:
+        """Return the state of one policy as engines need it, its fund scaled by `growth`."""
+
+    @abstractmethod
+    def total(self, greeks: Greeks, exposure: Any, market: MarketState) -> Greeks:
+        """Turn an engine's figures for one policy into those of all in force, by market factor."""
+
+    @abstractmethod
+    def quote(self, greeks: Greeks) -> Greeks:
+        """Turn an engine's figures, taken after the opening fee, into those of the sale.
+
+        The result has `net_liability` and `contract_value` beside the Greeks.
+        """
+
+    @abstractmethod
+    def describe(self) -> dict[str, Array]:
+        """Return the state that strategies and the ledger show, such as `account`."""
+
+
+class Contract(Spec):
+    """The terms of a policy."""
+
+    kind: str
+    """The kind of contract."""
+    age: NonNegative | None = None
+    """The policyholder's age at issue."""
+
+    @property
+    @abstractmethod
+    def years(self) -> float:
+        """The years to the last payment. Call `for_life` first."""
+
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """The premium, against which bands and errors are measured."""
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the fee or premium is known, or is still to be made fair."""
+        return True
+
+    @property
+    def allows_surrender(self) -> bool:
+        return False
+
+    @abstractmethod
+    def for_life(self, lifespan: Callable[[], float]) -> Self:
+        """Return the contract with an open term closed by the policyholder's `lifespan`."""
+
+    def gross(self) -> Self:
+        """Return the contract whose net liability is this one's before fee income."""
+        raise InputError(f"the {self.kind} has no fees, so its gross liability is the net one")
+
+    @abstractmethod
+    def agenda(self, deaths: bool, surrenders: bool) -> Agenda:
+        """Return the contract's dates, given whether anybody dies or surrenders."""
+
+    @abstractmethod
+    def open(self, market: MarketState, survival: Survival) -> Policies:
+        """Sell the contract on every path of `market`."""

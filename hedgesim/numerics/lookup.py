@@ -1,0 +1,124 @@
+"""Cubic look-up of a function of moneyness, tabulated evenly in its logarithm."""
+
+import math
+
+import numpy as np
+
+from hedgesim.numerics.arrays import Array, Integers
+from hedgesim.numerics.elementary import log
+from hedgesim.numerics.jit import inline, kernel
+
+_CHUNK = 1024
+SAME_LINE = np.empty(0, np.int64)
+
+
+@inline
+def cubic(a: float, b: float, c: float, d: float, t: float) -> tuple[float, float, float]:
+    """Return the cubic through four even nodes, and two derivatives, at `t` past the second."""
+    second = (a + c) * 0.5 - b
+    third = (d - a) * (1 / 6) + (b - c) * 0.5
+    first = c - b - second - third
+    return (
+        b + t * (first + t * (second + t * third)),
+        first + t * (2.0 * second + t * (3.0 * third)),
+        2.0 * second + t * (6.0 * third),
+    )
+
+
+@inline
+def beyond(edge: float, inner: float, at: float, step: float, ratio: float) -> tuple[float, float]:
+    """Return the value and slope at `ratio` of the straight line through the last two nodes.
+
+    The edge node is at the log ratio `at`, and its neighbour `step` from there.
+    """
+    level = math.exp(at)
+    slope = (inner - edge) / (level * math.expm1(step))
+    return edge + slope * (ratio - level), slope
+
+
+@inline
+def sample(line: Array, lowest: float, spacing: float, place: float) -> float:
+    """Return a line's value at a fractional node number, on or off the grid."""
+    last = line.size - 1
+    if 0 <= place <= last:
+        j = min(max(int(place), 1), last - 2)
+        return cubic(line[j - 1], line[j], line[j + 1], line[j + 2], place - j)[0]
+    ratio = math.exp(lowest + place * spacing)
+    if place < 0:
+        return beyond(line[0], line[1], lowest, spacing, ratio)[0]
+    return beyond(line[last], line[last - 1], lowest + last * spacing, -spacing, ratio)[0]
+
+
+@kernel
+def look_up(
+    lines: Array,
+    line_of: Integers,
+    lowest: float,
+    spacing: float,
+    account: Array,
+    base: Array,
+    value: Array,
+    delta: Array,
+    gamma: Array,
+) -> None:
+    """Fill in base × f(account / base) and its derivatives by the account.
+
+    Each row of `lines` holds an f at log ratios `lowest`, `lowest + spacing`, ... Off the grid f
+    is a straight line in the ratio, which covers an empty account. `gamma` may be empty, and so
+    may `line_of` if all points use the first row. The passes are split so that two vectorise.
+    """
+    nodes = lines.shape[1]
+    flat = lines.ravel()
+    per_node, top = 1.0 / spacing, nodes - 2.0
+    places = np.empty(_CHUNK)
+    for start in range(0, account.size, _CHUNK):
+        end = min(start + _CHUNK, account.size)
+        s, b, v, d = account[start:end], base[start:end], value[start:end], delta[start:end]
+        outside = 0
+        for i in range(s.size):
+            places[i] = (log(s[i] / b[i]) - lowest) * per_node
+            outside += not 1.0 <= places[i] < top
+        if outside or line_of.size or gamma.size:
+            for i in range(s.size):
+                row = line_of[start + i] * nodes if line_of.size else 0
+                v[i], d[i], curve = at_place(flat, row, nodes, lowest, spacing, places[i], s[i], b[i])
+                if gamma.size:
+                    gamma[start + i] = curve
+            continue
+        for i in range(s.size):
+            j = np.uint64(np.int64(places[i]))
+            one = np.uint64(1)
+            v[i], d[i], _ = cubic(
+                flat[j - one], flat[j], flat[j + one], flat[j + one + one], places[i] - np.int64(j)
+            )
+        for i in range(s.size):
+            v[i] *= b[i]
+            d[i] *= per_node * b[i] / s[i]
+
+
+@inline
+def at_place(
+    flat: Array,
+    row: int,
+    nodes: int,
+    lowest: float,
+    spacing: float,
+    place: float,
+    account: float,
+    base: float,
+) -> tuple[float, float, float]:
+    """Return value, delta and gamma from the line that starts at `flat[row]`."""
+    if base == 0.0:  # a policy that has been cashed in
+        return 0.0, 0.0, 0.0
+    if 0.0 <= place <= nodes - 1:
+        j = min(max(int(place), 1), nodes - 3)
+        k = row + j
+        f, slope, bend = cubic(flat[k - 1], flat[k], flat[k + 1], flat[k + 2], place - j)
+        scale = 1.0 / (account * spacing)
+        return f * base, slope * base * scale, (bend - slope * spacing) * base * scale * scale
+    if place < 0.0:
+        f, slope = beyond(flat[row], flat[row + 1], lowest, spacing, account / base)
+    else:
+        last, at = row + nodes - 1, lowest + (nodes - 1) * spacing
+        f, slope = beyond(flat[last], flat[last - 1], at, -spacing, account / base)
+    return f * base, slope, 0.0

@@ -1,0 +1,64 @@
+"""The rider fee that leaves no net liability."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core.errors import InputError
+
+_FEE_TOLERANCE = 1e-8
+
+
+def solve_fee(
+    net_liability: Callable[[float, bool], float], contract: VariableAnnuity, touches: bool
+) -> float:
+    """Return the lowest fair fee, given the net liability at a fee, roughly or accurately.
+
+    With `touches`, the holder can leave at once for nothing, so the net liability never goes
+    below zero: it meets zero like a parabola, at the fee that makes them leave.
+    """
+    from scipy.optimize import brentq
+
+    rough = cache(lambda fee: net_liability(fee, not touches))
+    if abs(rough(0.0)) < 1e-12 * contract.premium:
+        return 0.0
+    if rough(0.0) < 0:
+        raise InputError(
+            f"no rider_fee is fair: with none at all the net liability is {rough(0.0):.6g},"
+            " as surrender charges already exceed claims"
+        )
+    level = min(2e-3 * contract.premium, rough(0.0) / 4) if touches else 0.0
+    low, high = _bracket(rough, level, contract)
+    if touches:
+        levels = level * np.array([1, 0.5, 0.25])
+        low, high = low, _bracket(rough, levels[-1], contract)[1]
+        fees = [brentq(lambda fee, at=at: rough(fee) - at, low, high, xtol=1e-6) for at in levels]
+        return float(np.polyfit(np.sqrt(levels), fees, 2)[-1])
+    fee = float(brentq(rough, low, high, xtol=_FEE_TOLERANCE))
+    nudge = 1e-5 if fee + 1e-5 < contract.highest_fee else -1e-5
+    slope = (rough(fee + nudge) - rough(fee)) / nudge
+    # The rough slope is good to a percent or so, so each correction gains two digits.
+    for _ in range(8):
+        correction = -net_liability(fee, False) / slope
+        fee += correction
+        if abs(correction) < 200 * _FEE_TOLERANCE:
+            return max(fee, 0.0)
+    raise InputError("the fair rider_fee did not settle: raise engine.refinement or engine.paths")
+
+
+def _bracket(
+    net_liability: Callable[[float], float], level: float, contract: VariableAnnuity
+) -> tuple[float, float]:
+    low, high = 0.0, min(0.01, contract.highest_fee)
+    while net_liability(high) > level:
+        if math.isclose(high, contract.highest_fee):
+            limit = "the whole total_fee" if contract.total_fee is not None else "a year"
+            raise InputError(
+                f"no rider_fee is fair: at {high:.2%} ({limit}) the net liability is still"
+                f" {net_liability(high):.6g}; the guarantees cost more than fees can raise"
+            )
+        low, high = high, min(2 * high, contract.highest_fee)
+    return low, high

@@ -1,0 +1,1 @@
+"""The regime-switching PDE for any variable annuity, solved backward on a grid."""

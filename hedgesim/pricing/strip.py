@@ -1,0 +1,93 @@
+"""A variable annuity with no choices or ratchets, as a strip of European puts less an annuity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgesim.contracts.rules import Rules
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.base import Basis
+from hedgesim.state.calendar import INSTANT
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_HALF_WIDTH = 1e-3  # of the share of a node's weight over which the density of deaths is taken
+
+
+class Leg(NamedTuple):
+    """Amounts on future dates, each of which falls due with chance `scale × (S(a) − S(b))`.
+
+    S is the chance of surviving from `Strip.since`, and S(b) is 0 if `b` is None. The leg is
+    linear in S, so its derivatives by a mortality factor follow from those of S.
+    """
+
+    dates: Array
+    kept: Array
+    """The share of today's account that fees leave by each date."""
+    scale: Array
+    a: Array
+    b: Array | None = None
+
+
+class Strip(NamedTuple):
+    since: float
+    """The last date on which deaths were settled."""
+    puts: dict[str, Leg]
+    """By rider: puts on `kept × account`, struck at the rider's guarantee on each date."""
+    income: Leg
+    """Fees, each worth `kept × account` today under any market model."""
+
+
+def refusal(basis: Basis) -> str | None:
+    """Return why the contract is not such a strip, or None if it is."""
+    contract = basis.contract
+    if not isinstance(contract, VariableAnnuity):
+        return "it values only variable annuities"
+    if contract.withdrawal_benefit or any(r.ratchet_years for r in contract.riders.values()):
+        return "withdrawals and ratchets depend on the path"
+    if contract.allows_surrender and basis.behaviour.surrenders:
+        return "it does not allow for surrender"
+    return None
+
+
+def strip(rules: Rules, now: float) -> Strip:
+    """Return what is left of the contract after the events `now` years from issue."""
+    year = np.floor(now + INSTANT)
+    anniversaries = np.arange(year + 1, rules.term - INSTANT)
+    ends = np.append(anniversaries, rules.term)
+    starts = np.append(now, anniversaries)
+    # The first piece is integrated in the root of time, where a put near the money is smooth.
+    widths = (ends - starts)[:, None]
+    nodes, weights = starts[:, None] + widths * _NODES, widths * _WEIGHTS
+    nodes[0], weights[0] = now + widths[0] * _NODES**2, weights[0] * 2 * _NODES
+    nodes, weights = nodes.ravel(), weights.ravel()
+
+    def leg(dates: Array, scale: Array, a: Array, b: Array | None = None) -> Leg:
+        kept = np.exp(-rules.continuous_drain * (dates - now))
+        if rules.drains_in_advance:
+            kept *= (1 - rules.total_fee) ** np.searchsorted(anniversaries, dates - INSTANT)
+        return Leg(dates, kept, scale, a, b)
+
+    puts = {}
+    if "maturity" in rules.riders:
+        puts["maturity"] = leg(ends[-1:], np.ones(1), ends[-1:])
+    if "death" in rules.riders and rules.deaths_at_once:
+        half = _HALF_WIDTH * weights
+        puts["death"] = leg(nodes, weights / (2 * half), nodes - half, nodes + half)
+    elif "death" in rules.riders:
+        puts["death"] = leg(ends, np.ones(ends.size), np.append(year, anniversaries), ends)
+    if rules.collects_in_advance:
+        income = leg(anniversaries, np.full(anniversaries.size, rules.rider_fee), anniversaries)
+    else:
+        paying = nodes if rules.deaths_at_once else np.floor(nodes)
+        income = leg(nodes, rules.rider_fee * weights, paying)
+    return Strip(now if rules.deaths_at_once else float(year), puts, income)
+
+
+def chances(leg: Leg, rules: Rules, since: float) -> Array:
+    """Return a leg's weights under the expected survival curve."""
+    if not leg.dates.size:
+        return leg.scale
+    alive = rules.survival(leg.a) - (0.0 if leg.b is None else rules.survival(leg.b))
+    return np.asarray(leg.scale * alive / max(rules.survival(since), 1e-300))
