@@ -1,0 +1,128 @@
+"""Faults in a history: gaps, impossible values, stale runs, and jumps of a split or a unit."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgesim.data.sources import SeriesKind
+from hedgesim.numerics.arrays import Array, Dates
+
+# Exchanges shut for up to 11 days at the lunar new year; New York for 7 in September 2001.
+_CLOSURE_DAYS = 12
+_HOLE_DAYS = 21
+_STALE_ROWS = 5
+_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
+_SHOWN = 3
+
+
+class Finding(NamedTuple):
+    """A fault, and the dates on which a run would meet it."""
+
+    topic: str
+    first: np.datetime64
+    last: np.datetime64
+    text: str
+    fatal: bool = False
+
+
+def spacing(dates: Dates) -> float:
+    """Return the usual number of days between rows."""
+    return float(np.median(np.diff(dates).astype(int))) if dates.size > 1 else 1.0
+
+
+def frequency(dates: Dates) -> str:
+    """Name the usual spacing of dates."""
+    days = spacing(dates)
+    named = {"daily": (1, 4), "weekly": (5, 9), "monthly": (27, 33), "quarterly": (88, 94)}
+    named["annual"] = (360, 370)
+    return next((name for name, (a, b) in named.items() if a <= days <= b), "irregular")
+
+
+def shelf_life(known: Dates) -> np.timedelta64:
+    """Return how long after the last row its value may still be used."""
+    days = spacing(known[-24:])
+    return np.timedelta64(4 if days <= 4 else int(days), "D")
+
+
+def gaps(dates: Dates, known: Dates) -> list[Finding]:
+    """Find steps far longer than those around them, so that a change of frequency is no gap."""
+    steps = np.diff(dates).astype(int)
+    found = []
+    for k in np.flatnonzero(steps > _CLOSURE_DAYS):
+        sides = [side for side in (steps[max(k - 9, 0) : k], steps[k + 1 : k + 10]) if side.size]
+        usual = max((np.median(side) for side in sides), default=steps[k])
+        if steps[k] > 1.6 * usual:
+            text = f"a gap of {steps[k]} days, with no value between {dates[k]} and {dates[k + 1]}"
+            hole = bool(steps[k] > max(_HOLE_DAYS, 3.2 * usual))
+            found.append(Finding("gaps", known[k] + int(usual), known[k + 1] - 1, text, hole))
+    return found
+
+
+def odd_values(dates: Dates, known: Dates, values: Array, kind: SeriesKind) -> list[Finding]:
+    """Find values that cannot be right, and moves that look like an error."""
+    found = []
+    if kind != "rate":
+        for k in np.flatnonzero(values <= 0):
+            text = f"the value on {dates[k]} is {values[k]:g}, which is not positive"
+            found.append(Finding("non-positive values", known[k], known[k], text, fatal=True))
+        dates, known, values = dates[values > 0], known[values > 0], values[values > 0]
+    if values.size < 2:
+        return found
+    if kind in ("price", "volatility"):  # rates and price indices do stand still
+        found += _stale_runs(dates, known, values)
+    for k, cause in _rate_jumps(values) if kind == "rate" else _level_jumps(values, kind):
+        text = (
+            f"a jump from {values[k]:.6g} on {dates[k]} to {values[k + 1]:.6g} on {dates[k + 1]}"
+            f" looks like {cause}"
+        )
+        found.append(Finding("jumps", known[k], known[k + 1], text))
+    return found
+
+
+def _stale_runs(dates: Dates, known: Dates, values: Array) -> list[Finding]:
+    weekdays = np.is_busday(dates)  # some files repeat Friday's value over the weekend
+    dates, known, values = dates[weekdays], known[weekdays], values[weekdays]
+    edges = np.concatenate(([0], np.flatnonzero(np.diff(values)) + 1, [values.size]))
+    found = []
+    for run in np.flatnonzero(np.diff(edges) >= _STALE_ROWS):
+        a, b = edges[run], edges[run + 1] - 1
+        text = f"the value is stale at {values[a]:.6g} from {dates[a]} to {dates[b]}"
+        found.append(Finding("stale runs", known[a], known[b], text))
+    return found
+
+
+def _level_jumps(values: Array, kind: SeriesKind) -> list[tuple[int, str]]:
+    moves = np.abs(np.diff(np.log(values)))
+    # The S&P 500's worst day was a ratio of 1.26, and the VIX's largest 2.16.
+    least = np.log({"price": 1.4, "cpi": 1.08, "volatility": 4}[kind])
+    jumps = []
+    for k in np.flatnonzero(moves > least):
+        around = np.delete(moves[max(k - 10, 0) : k + 11], min(k, 10))
+        if around.size and moves[k] < min(8 * np.median(around), np.log(8)):
+            continue
+        split = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - moves[k]))]
+        if kind == "cpi":
+            jumps.append((int(k), "a change of base or unit"))
+        elif abs(np.log(split) - moves[k]) < 0.08:
+            jumps.append((int(k), f"a split or a change of unit, by a factor of {split:g}"))
+        else:
+            jumps.append((int(k), "a split, a change of unit or a wrong value"))
+    return jumps
+
+
+def _rate_jumps(values: Array) -> list[tuple[int, str]]:
+    low, high = np.sort(np.abs([values[:-1], values[1:]]), axis=0)
+    suspect = (high > 20 * low) & (high > 0.01) & (low > 0) | (np.abs(np.diff(values)) > 0.15)
+    return [(int(k), "a change of unit or a wrong value") for k in np.flatnonzero(suspect)]
+
+
+def summarise(findings: list[Finding]) -> list[str]:
+    """Return the first few findings on each topic, and a count of the rest."""
+    seen: Counter[str] = Counter()
+    lines = []
+    for finding in findings:
+        seen[finding.topic] += 1
+        if seen[finding.topic] <= _SHOWN:
+            lines.append(finding.text)
+    return lines + [f"{n - _SHOWN} more {topic}" for topic, n in seen.items() if n > _SHOWN]

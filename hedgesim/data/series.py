@@ -1,0 +1,95 @@
+"""Market histories, looked up by what was known on each date."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.data import checks
+from hedgesim.data.sources import SeriesKind
+from hedgesim.numerics.arrays import Array, Dates, Values
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Values by date. Dates with no value are left out."""
+
+    name: str
+    dates: Dates
+    """The date each value stands for, ascending."""
+    known: Dates
+    """The date each value was published."""
+    values: Array
+
+    def as_of(self, dates: Values) -> Array:
+        """Return the latest value known on each date."""
+        days = np.asarray(dates, dtype="datetime64[D]")
+        rows = np.searchsorted(self.known, days, side="right") - 1
+        if np.any(rows < 0):
+            raise InputError(
+                f"{self.name} has nothing known on {days.min()}: its first value is known from"
+                f" {self.known[0]}. Start later, or use a longer history"
+            )
+        found: Array = self.values[rows]
+        return found
+
+    @property
+    def last_usable(self) -> np.datetime64:
+        """The last date on which the final value is still the latest that would be published."""
+        last: np.datetime64 = self.known[-1] + checks.shelf_life(self.known)
+        return last
+
+    def check_span(self, first: Values, last: Values) -> None:
+        """Raise for a fault that spoils a run between two dates, and warn of a doubtful value."""
+        first, last = np.datetime64(first, "D"), np.datetime64(last, "D")
+        self.as_of(first)
+        if last > self.last_usable:
+            raise InputError(
+                f"{self.name} ends on {self.dates[-1]} but is needed until {last}:"
+                " end sooner, or use a longer history"
+            )
+        # The value in force on the first date may have been published before it.
+        start = self.known[np.searchsorted(self.known, first, side="right") - 1]
+        found = [f for f in self.findings() if f.last >= start and f.first <= last]
+        for finding in found:
+            if finding.fatal:
+                raise InputError(f"{self.name}: {finding.text}. Mend the data or avoid those dates")
+        for text in checks.summarise(found):
+            notes.warn(f"{self.name}: {text}")
+
+    def findings(self) -> list[checks.Finding]:
+        """Return every fault and doubt in the history."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries(History):
+    """One price, rate, volatility or price index. Rates and volatilities are decimals a year."""
+
+    kind: SeriesKind = "price"
+    adjusted: bool = False
+    """Whether the column is an adjusted close or says that it is a total return."""
+
+    def findings(self) -> list[checks.Finding]:
+        gaps = checks.gaps(self.dates, self.known)
+        return gaps + checks.odd_values(self.dates, self.known, self.values, self.kind)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveHistory(History):
+    """Yields with a row for each date and a column for each tenor; NaN where none is quoted."""
+
+    tenors: Array
+    """Years, ascending."""
+    quote: Literal["par", "zero"]
+    """Half-yearly par yields, or continuously compounded zero rates."""
+
+    def findings(self) -> list[checks.Finding]:
+        found = checks.gaps(self.dates, self.known)
+        for tenor, yields in zip(self.tenors, self.values.T, strict=True):
+            has = ~np.isnan(yields)
+            odd = checks.odd_values(self.dates[has], self.known[has], yields[has], "rate")
+            found += [f._replace(text=f"at {tenor:.3g} years, {f.text}") for f in odd]
+        return found
