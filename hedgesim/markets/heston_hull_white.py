@@ -1,0 +1,309 @@
+"""An index with Heston's stochastic variance and a Hull-White short rate, all three correlated."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.core.spec import Correlation, Positive, Rate, Spec
+from hedgesim.markets.base import Market, MarketPaths
+from hedgesim.markets.hull_white import HullWhite, ShortRate, decay
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.elementary import exp
+from hedgesim.numerics.jit import kernel
+from hedgesim.numerics.square_root import VarianceStep, longest_step, step_variance
+from hedgesim.state.block import Block
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import MarketState
+
+Level = Annotated[float, Field(ge=0, le=3)]
+Speed = Annotated[float, Field(ge=0, le=50)]
+
+
+class Variance(Spec):
+    """dv = reversion × (mean − v) dt + volatility × √v dW. Feller's condition need not hold."""
+
+    initial: Level | None = None
+    """The variance at the start: 0.04 is 20% volatility. Without it a hedger follows the world."""
+    mean: Level
+    """The level to which it reverts."""
+    reversion: Speed
+    """The speed of mean reversion."""
+    volatility: Annotated[float, Field(ge=0, le=5)]
+    """The volatility of variance."""
+    real_mean: Level | None = None
+    """`mean` on real-world paths, if it differs."""
+    real_reversion: Speed | None = None
+    """`reversion` on real-world paths, if it differs."""
+    index_days: Annotated[float, Field(ge=0, le=366)] = 0.0
+    """The calendar days that the world's volatility looks ahead, if followed: 30 for the VIX."""
+
+    def integral(self, years: Values, variance: Values) -> Values:
+        """Return the expected variance of returns over `years`, from today's `variance`."""
+        return self.mean * years + (variance - self.mean) * decay(self.reversion, years)
+
+    def implied_by(self, volatility: float) -> float:
+        """Return the variance at which the model's volatility index is `volatility`."""
+        if not (years := self.index_days / 365):
+            return volatility**2
+        variance = (volatility**2 * years - self.integral(years, 0.0)) / decay(
+            self.reversion, years
+        )
+        if variance < 0:
+            notes.warn(
+                "on some days the volatility index is below the least that the hedger's"
+                " variance.mean and reversion allow, so the variance is taken as 0"
+            )
+        return max(float(variance), 0.0)
+
+
+class Correlations(Spec):
+    """The correlations of the three Brownian motions."""
+
+    equity_variance: Correlation = 0.0
+    """Between the index and its variance."""
+    equity_rate: Correlation = 0.0
+    """Between the index and the short rate."""
+    variance_rate: Correlation = 0.0
+    """Between the variance and the short rate."""
+
+    @model_validator(mode="after")
+    def _positive_semidefinite(self) -> Self:
+        centre = self.equity_variance * self.variance_rate
+        reach = math.sqrt((1 - self.equity_variance**2) * (1 - self.variance_rate**2))
+        if abs(self.equity_rate - centre) > reach + 1e-12:
+            raise ValueError(
+                "this is not a valid correlation matrix: with equity_variance"
+                f" {self.equity_variance:g} and variance_rate {self.variance_rate:g}, equity_rate"
+                f" must be from {centre - reach:.4f} to {centre + reach:.4f},"
+                f" not {self.equity_rate:g}"
+            )
+        return self
+
+
+class HestonHullWhite(Market):
+    """Stochastic variance and interest rates. Either volatility can be 0, for the simpler model."""
+
+    model: Literal["heston_hull_white"] = "heston_hull_white"
+    variance: Variance
+    """The index's variance."""
+    short_rate: ShortRate
+    """The short rate."""
+    correlation: Correlations = Correlations()
+    """The correlations between the index, its variance and the short rate."""
+    drift: Rate | None = None
+    """The index's expected total return. Without it or `equity_premium`, paths are risk-neutral."""
+    equity_premium: Rate | None = None
+    """In place of `drift`: the index's expected total return above the short rate."""
+    dividend_yield: Rate = 0.0
+    """The yield that the index pays out. The policyholders' fund reinvests it."""
+    spot: Positive = 100.0
+    """The index at the start."""
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if self.drift is not None and self.equity_premium is not None:
+            raise ValueError("give drift or equity_premium, not both")
+        real = (self.variance.real_mean, self.variance.real_reversion)
+        if self.is_risk_neutral and (real != (None, None) or self.short_rate.real_drift):
+            raise ValueError(
+                "real_mean, real_reversion and real_drift are for real-world paths:"
+                " give drift or equity_premium too"
+            )
+        return self
+
+    @property
+    def is_risk_neutral(self) -> bool:
+        return self.drift is None and self.equity_premium is None
+
+    def risk_neutral(self) -> Self:
+        """Return the model whose paths are those of the pricing measure."""
+        variance = self.variance.model_copy(update={"real_mean": None, "real_reversion": None})
+        rate = self.short_rate.model_copy(update={"real_drift": 0.0})
+        premiums = {"drift": None, "equity_premium": None}
+        return self.model_copy(update=premiums | {"variance": variance, "short_rate": rate})
+
+    def start(self, block: Block) -> MarketPaths:
+        if self.variance.initial is None:
+            raise InputError("market.variance.initial is missing: simulated paths need it")
+        if self.short_rate.follows_curve:
+            raise InputError("simulated paths need market.short_rate.initial and mean, or curve")
+        return _Paths(self, block)
+
+    def complete(self, state: MarketState) -> None:
+        factors = state.factors
+        unseen = factors.get("unseen", ())
+        for name, estimate in ("variance", self._variance), ("short_rate", self._short_rate):
+            if name in unseen or name not in factors:
+                factors[name] = np.full(state.paths, estimate(state))
+                if name not in unseen:
+                    unseen = factors["unseen"] = (*unseen, name)
+
+    def rates(self, state: MarketState) -> tuple[HullWhite, Values]:
+        """Return the short rate's process, and its deviation from its expected path today."""
+        rate = self.short_rate
+        if not rate.follows_curve:
+            return rate.process, state.factors["short_rate"] - rate.process.expected(state.time)
+        if state.curve is None:
+            raise InputError(
+                "this world quotes no yield curve:"
+                " set assumed.market.short_rate.initial and mean, or curve"
+            )
+        process = HullWhite(rate.reversion, rate.volatility, state.curve, state.time)
+        return process, np.zeros(state.paths)
+
+    def bond(self, state: MarketState, expiry: Values) -> Values:
+        """Return today's price, on each path, of 1 at the time `expiry`."""
+        process, deviation = self.rates(state)
+        return process.bond(state.time, expiry, deviation)
+
+    def _variance(self, state: MarketState) -> float:
+        if (initial := self.variance.initial) is not None:
+            notes.warn(
+                f"the world shows no variance, so the hedger keeps it at {initial:g}; leave out"
+                " assumed.market.variance.initial to follow the world's volatility"
+            )
+            return initial
+        if state.volatility is None:
+            raise InputError(
+                "the hedger has no variance: set assumed.market.variance.initial,"
+                " or in history market.volatility"
+            )
+        return self.variance.implied_by(state.volatility)
+
+    def _short_rate(self, state: MarketState) -> float:
+        if state.curve is not None:
+            return state.curve.short_rate
+        process = self.rates(state)[0] if self.short_rate.follows_curve else self.short_rate.process
+        notes.warn("the world shows no short rate, so the hedger keeps it on its expected path")
+        return process.expected(state.time)
+
+
+class _Paths(MarketPaths):
+    """The variance takes QE steps and the rate exact ones, as many as a move needs.
+
+    At any step, the discounted index is a martingale and bonds are repriced, both exactly.
+    """
+
+    def __init__(self, model: HestonHullWhite, block: Block) -> None:
+        self._model, self._rates, variance = model, model.short_rate.process, model.variance
+        self._mean = variance.mean if variance.real_mean is None else variance.real_mean
+        speed = variance.reversion if variance.real_reversion is None else variance.real_reversion
+        self._speed = speed
+        self._longest = longest_step(max(speed, self._rates.reversion), variance.volatility)
+        self._streams = [block.stream(name) for name in ("variance", "rate", "equity")]
+        self._variance = np.full(block.paths, variance.initial)
+        self._deviation = np.zeros(block.paths)
+        self._short_rate = np.full(block.paths, self._rates.expected(0.0))
+        self._following, self._correlated, self._excess, self._interest = np.empty((4, block.paths))
+        self._accrued = 0.0
+        self._step = math.nan
+        self.state = MarketState.at_issue(
+            block.paths,
+            model.spot,
+            dividend_yield=model.dividend_yield,
+            factors={"variance": self._variance, "short_rate": self._short_rate},
+        )
+
+    def volatility(self) -> Values:
+        return np.sqrt(self._variance)
+
+    def advance(self, time: float) -> None:
+        model, years = self._model, time - self.state.time
+        steps = max(math.ceil(years / self._longest - INSTANT), 1)
+        if not abs(years / steps - self._step) < 1e-13:
+            self._prepare(years / steps)
+        accrued = float(self._rates.accrued(time))
+        self._interest.fill(accrued - self._accrued)
+        self._excess.fill(years * (model.drift or model.equity_premium or 0.0))
+        self._accrued = accrued
+        for _ in range(steps):
+            first, second, third = (stream.normals() for stream in self._streams)
+            step_variance(self._variance, first, self._qe, self._following, self._correlated)
+            _step_rate(first, second, self._deviation, self._interest, *self._rate_terms)
+            _step_index(
+                self._variance,
+                self._following,
+                self._correlated,
+                second,
+                third,
+                self._excess,
+                *self._index_terms,
+            )
+        _compound(self._excess, self._interest, float(model.drift is None), self.state.growth)
+        np.add(self._deviation, self._rates.expected(time), out=self._short_rate)
+        self.move(time, self._interest)
+
+    def _prepare(self, step: float) -> None:
+        model, rates, rho = self._model, self._rates, self._model.correlation
+        self._step = step
+        self._qe = VarianceStep.over(
+            step, self._mean, self._speed, model.variance.volatility, rho.equity_variance
+        )
+        own = math.sqrt(1 - rho.variance_rate**2)
+        shared = (rho.equity_rate - rho.equity_variance * rho.variance_rate) / own if own else 0.0
+        self._index_terms = (shared * math.sqrt(step) / 2, (1 - rho.equity_variance**2) * step / 2)
+        # The integral of x is taken at its mean given the step's end. The little variance that
+        # leaves out is made up in the mean, so that bonds keep their price.
+        loading, spread = rates.loading(step), math.sqrt(decay(2 * rates.reversion, step))
+        slope = rates.volatility * loading**2 / (2 * spread) if spread else 0.0
+        push = model.short_rate.real_drift
+        self._rate_terms = (
+            (rho.variance_rate, own),
+            (math.exp(-rates.reversion * step), rates.volatility * spread, push * loading),
+            (
+                loading,
+                slope,
+                float(slope**2 / 2 - rates.convexity(step) + push * loading * step / 2),
+            ),
+        )
+
+
+Triple = tuple[float, float, float]
+
+
+@kernel
+def _step_rate(
+    first: Array,
+    second: Array,
+    deviation: Array,
+    interest: Array,
+    mix: tuple[float, float],
+    level: Triple,
+    integral: Triple,
+) -> None:
+    """Move x and add its integral. Each triple weighs the old x, the rate's normal and 1."""
+    for i in range(deviation.size):
+        normal = mix[0] * first[i] + mix[1] * second[i]
+        interest[i] += integral[0] * deviation[i] + integral[1] * normal + integral[2]
+        deviation[i] = level[0] * deviation[i] + level[1] * normal + level[2]
+
+
+@kernel
+def _step_index(
+    variance: Array,
+    following: Array,
+    correlated: Array,
+    second: Array,
+    third: Array,
+    excess: Array,
+    shared: float,
+    unexplained: float,
+) -> None:
+    """Add a step's log return above cash. It covaries with the rate through the mean of √v."""
+    for i in range(excess.size):
+        total = unexplained * (variance[i] + following[i])
+        with_rate = shared * (math.sqrt(variance[i]) + math.sqrt(following[i]))
+        alone = math.sqrt(max(total - with_rate * with_rate, 0.0))
+        excess[i] += correlated[i] + with_rate * second[i] + alone * third[i] - total / 2
+        variance[i] = following[i]
+
+
+@kernel
+def _compound(excess: Array, interest: Array, earns_interest: float, growth: Array) -> None:
+    for i in range(growth.size):
+        growth[i] = exp(excess[i] + earns_interest * interest[i])
+        interest[i] = exp(interest[i])

@@ -1,0 +1,94 @@
+"""Cubic look-up in a table with uneven nodes, across its columns and down its rows."""
+
+import numpy as np
+
+from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.jit import inline, kernel
+
+Four = tuple[float, float, float, float]
+
+
+def axis(nodes: Array) -> Array:
+    """Return the nodes, above the inverse denominators of the cubic that starts at each."""
+    windows = np.lib.stride_tricks.sliding_window_view(nodes, 4)
+    gaps = windows[:, :, None] - windows[:, None, :] + np.eye(4)
+    prepared = np.zeros((5, nodes.size))
+    prepared[0], prepared[1:, :-3] = nodes, 1 / gaps.prod(axis=2).T
+    return prepared
+
+
+@inline
+def _weights(axis: Array, x: float) -> tuple[int, Four, Four, Four]:
+    """Return the first of the four nodes nearest `x`, and their weights in f, f' and f''.
+
+    Beyond the nodes, f goes on as a straight line.
+    """
+    last = axis.shape[1] - 1
+    inside = min(max(x, axis[0, 0]), axis[0, last])
+    first, count = 0, last - 2
+    while count > 1:  # a bisection with no branch to mispredict
+        half = count >> 1
+        first += half * (axis[0, np.uint64(first + half + 1)] <= inside)
+        count -= half
+    k = np.uint64(first)
+    a, b = inside - axis[0, k], inside - axis[0, np.uint64(first + 1)]
+    c, d = inside - axis[0, np.uint64(first + 2)], inside - axis[0, np.uint64(first + 3)]
+    p, q, r, s = axis[1, k], axis[2, k], axis[3, k], axis[4, k]
+    ab, cd, left, right = a * b, c * d, a + b, c + d
+    slope = p * (cd + b * right), q * (cd + a * right), r * (ab + d * left), s * (ab + c * left)
+    past, two = x - inside, 2.0 * (x == inside)
+    level = (
+        p * b * cd + past * slope[0],
+        q * a * cd + past * slope[1],
+        r * ab * d + past * slope[2],
+        s * ab * c + past * slope[3],
+    )
+    bend = two * p * (b + right), two * q * (a + right), two * r * (d + left), two * s * (c + left)
+    return first, level, slope, bend
+
+
+@inline
+def _dot(a: Four, b: Four) -> float:
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
+
+
+@inline
+def _down(flat: Array, at: int, width: int, weights: Four) -> float:
+    a, b = flat[np.uint64(at)], flat[np.uint64(at + width)]
+    c, d = flat[np.uint64(at + 2 * width)], flat[np.uint64(at + 3 * width)]
+    return _dot((a, b, c, d), weights)
+
+
+@inline
+def _blend_rows(flat: Array, at: int, width: int, weights: Four) -> Four:
+    return (
+        _down(flat, at, width, weights),
+        _down(flat, at + 1, width, weights),
+        _down(flat, at + 2, width, weights),
+        _down(flat, at + 3, width, weights),
+    )
+
+
+@kernel
+def look_up(tables: Array, across: Array, down: Array, x: Array, y: Array, z: Array) -> Array:
+    """Return f, f_x, f_xx, f_y and f_z, where f is Σ z^k tables[k](y, x).
+
+    `across` and `down` come from `axis`. With a single table, `z` is not read.
+    """
+    layers, height, width = tables.shape
+    flat, out = tables.ravel(), np.empty((5, x.size))
+    for i in range(x.size):
+        column, level, slope, bend = _weights(across, x[i])
+        row, row_level, row_slope, _ = _weights(down, y[i])
+        f = by_x = by_xx = by_y = by_z = 0.0
+        power = z[i] if layers > 1 else 0.0
+        for k in range(layers - 1, -1, -1):
+            at = (k * height + row) * width + column
+            line = _blend_rows(flat, at, width, row_level)
+            by_z = by_z * power + f
+            f = f * power + _dot(line, level)
+            by_x = by_x * power + _dot(line, slope)
+            by_xx = by_xx * power + _dot(line, bend)
+            by_y = by_y * power + _dot(_blend_rows(flat, at, width, row_slope), level)
+        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = f, by_x, by_xx, by_y, by_z
+    return out

@@ -1,0 +1,1 @@
+"""Engines and the instrument pricer under Heston-Hull-White."""

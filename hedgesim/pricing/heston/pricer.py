@@ -1,0 +1,109 @@
+"""Bonds and European options under Heston-Hull-White.
+
+`rho` is by the short rate and `vega` by the variance. Bonds are exact; options carry the
+approximation that transform.py describes.
+"""
+
+import math
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+
+from hedgesim.core.errors import InputError
+from hedgesim.instruments.base import Security
+from hedgesim.instruments.bond import ZeroCoupon
+from hedgesim.instruments.option import European
+from hedgesim.markets.heston_hull_white import HestonHullWhite
+from hedgesim.markets.hull_white import decay, decay_squared
+from hedgesim.numerics import bicubic, black
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.base import Pricer
+from hedgesim.pricing.heston import transform
+from hedgesim.pricing.heston.transform import Parameters
+from hedgesim.state.market import Greeks, MarketState
+
+_FEW_VARIANCES = 8
+_BUMP = 1e-5
+_SCORES = 0.7 * np.sinh(np.linspace(-4.2, 4.2, 192))  # log forwards, in standard deviations
+_VARIANCES = 0.004 * np.sinh(np.linspace(0, 4.2, 44)) ** 2
+_ACROSS, _DOWN = bicubic.axis(_SCORES), bicubic.axis(_VARIANCES)
+
+
+class HestonPricer(Pricer):
+    def value(self, security: Security, market: MarketState, greeks: Collection[str]) -> Greeks:
+        model = self.basis.market
+        assert isinstance(model, HestonHullWhite)
+        years = security.expiry - market.time
+        bond, loading = (
+            model.bond(market, security.expiry),
+            decay(model.short_rate.reversion, years),
+        )
+        if isinstance(security, ZeroCoupon):
+            return {"value": bond, "rho": -loading * bond}
+        if not isinstance(security, European):
+            raise InputError(f"heston_hull_white cannot value a {security.instrument.kind}")
+        kept, strike = math.exp(-market.dividend_yield * years), security.strike * bond
+        forward = market.index * kept / strike
+        value, delta, gamma, vega = unit_puts(
+            Parameters.of(model), years, market.factors["variance"], forward
+        )
+        if security.is_call:
+            value, delta = value + forward - 1, delta + 1
+        return {
+            "value": strike * value,
+            "delta": kept * delta,
+            "gamma": kept**2 / strike * gamma,
+            "rho": loading * strike * (forward * delta - value),
+            "vega": strike * vega,
+        }
+
+
+def unit_puts(model: Parameters, years: float, variances: Array, forwards: Array) -> Array:
+    """Return undiscounted puts struck at 1, with their delta, gamma and vega, as four rows."""
+    if variances.size > _FEW_VARIANCES and np.ptp(variances) > 0:
+        return _from_table(model, years, variances, forwards)
+    found = np.empty((4, forwards.size))
+    for variance in np.unique(variances):
+        here = variances == variance
+        up, down = variance + _BUMP, max(variance - _BUMP, 0.0)
+        found[:3, here] = transform.puts(model, years, variance, forwards[here])
+        high, low = (transform.puts(model, years, v, forwards[here])[0] for v in (up, down))
+        found[3, here] = (high - low) / (up - down)
+    return found
+
+
+def _from_table(model: Parameters, years: float, variances: Array, forwards: Array) -> Array:
+    """Interpolate the difference from Black's price, which is smooth in the standard score."""
+    table, floor, slope = _table(model, round(years, 10))
+    forwards, deviation = np.maximum(forwards, 1e-100), np.sqrt(floor + slope * variances)
+    scores = np.clip(np.log(forwards) / deviation, _SCORES[0], _SCORES[-1])
+    gap, by_score, bend, by_variance, _ = bicubic.look_up(
+        table, _ACROSS, _DOWN, scores, variances, scores
+    )
+    put = black.put(forwards, 1.0, deviation)
+    by_deviation = put.vega + gap - by_score * scores
+    return np.array(
+        [
+            put.value + deviation * gap,
+            put.delta + by_score / forwards,
+            put.gamma + (bend / deviation - by_score) / forwards**2,
+            by_deviation * slope / (2 * deviation) + deviation * by_variance,
+        ]
+    )
+
+
+@lru_cache(maxsize=1024)
+def _table(model: Parameters, years: float) -> tuple[Array, float, float]:
+    """Return the differences over the deviation, and the deviation's square as a line in v."""
+    slope = float(decay(model.reversion, years))
+    rate = model.rate_volatility**2 * decay_squared(model.rate_reversion, years)
+    floor = float(model.mean * (years - slope) + rate) + 1e-10
+    gaps, own = np.empty((_VARIANCES.size, 1, _SCORES.size)), np.empty((_VARIANCES.size, 1))
+    deviations = np.sqrt(floor + slope * _VARIANCES)[:, None]
+    logs = deviations * _SCORES
+    for j, variance in enumerate(_VARIANCES):
+        own[j] = transform.correction(model, years, variance, logs[j], gaps[j])
+    forwards = np.exp(np.clip(logs, -200, 200))
+    shift = black.put(forwards, 1.0, own).value - black.put(forwards, 1.0, deviations).value
+    return ((gaps[:, 0] + shift) / deviations)[None], floor, slope
