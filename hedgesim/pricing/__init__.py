@@ -17,8 +17,9 @@ ENGINES = Registry(
 )
 
 ENGINES_BY_MODEL = {
-    "black_scholes": ("closed_form", "pde"),
-    "regime_switching": ("pde",),
+    "black_scholes": ("closed_form", "fourier", "pde"),
+    "regime_switching": ("fourier", "pde"),
+    "jarrow_yildirim": ("inflation", "inflation_closed_form"),
 }
 """The engines of each assumed market. The first that can value a contract is the default."""
 

@@ -1,0 +1,1 @@
+"""Indexed annuities, TIPS and nominal bonds under Jarrow-Yildirim."""

@@ -1,0 +1,56 @@
+"""What an inflation market shows besides `cpi`: two curves, and the index's fixings."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.curve import Curve
+from hedgesim.state.market import MarketState
+
+
+def decayed(reversion: float, years: Values) -> Values:
+    """Return ∫ exp(−reversion × s) ds from 0 to `years`."""
+    return -np.expm1(-reversion * years) / reversion if reversion else years * 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class PathCurve:
+    """Today's yield curve on every path: a shared curve, moved by one Gaussian factor.
+
+    ln P(τ) = the shared curve's forward − B(τ) × deviation − ½ B(τ)² × variance
+    """
+
+    shared: Curve
+    deviation: Array
+    """The short rate less the shared curve's forward rate."""
+    age: float = 0.0
+    """Years since the shared curve's own date."""
+    reversion: float = 0.0
+    variance: float = 0.0
+    """The variance of `deviation`, seen from the shared curve's date."""
+
+    def affine(self, years: Values) -> tuple[Values, Values]:
+        """Return a and b such that ln P(years) = a − b × deviation."""
+        loading = decayed(self.reversion, years)
+        forward = self.shared.exponent(self.age + years) - self.shared.exponent(self.age)
+        return -forward - loading**2 * (self.variance / 2), loading
+
+    def log_discount(self, years: Values) -> Array:
+        """Return ln P, with a last axis over paths."""
+        level, loading = self.affine(np.asarray(years)[..., None])
+        return np.asarray(level - loading * self.deviation)
+
+    def discount(self, years: Values) -> Array:
+        return np.exp(self.log_discount(years))
+
+
+class Fixings(Protocol):
+    """The readings of the price index on which a contract's benefits depend."""
+
+    def times(self, years: Array, lag_months: int) -> Array:
+        """Return when `cpi` equals the readings used on the anniversaries `years`."""
+
+    def level(self, time: float, market: MarketState) -> Values:
+        """Return the reading at one of those times, or None if it is not yet known today."""
