@@ -1,0 +1,128 @@
+"""The two kinds of affine factor from which a force of mortality is built.
+
+For either, E[exp(−∫x dt)] over τ years is exp(constant(τ) − loading(τ)·x).
+
+A step draws the new x, then takes ∫x dt as its regression on that draw, with the convexity that
+keeps the expected survival right. So long steps leave no bias in survival.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.jit import kernel
+
+_QUADRATIC_LIMIT = 1.5
+
+
+@dataclass(frozen=True)
+class Factor(ABC):
+    initial: float
+    growth: float
+    volatility: float
+
+    @abstractmethod
+    def loading(self, years: Values) -> Values: ...
+
+    @abstractmethod
+    def constant(self, years: Values) -> Values: ...
+
+    @abstractmethod
+    def forward(self, years: Values) -> Values:
+        """Return the factor's mean among survivors: its part of the expected force."""
+
+    @abstractmethod
+    def draw(self, level: Array, normals: Array, step: float) -> tuple[Array, Values, Values]:
+        """Return the level after a step, and its mean and variance."""
+
+    def log_survival(self, years: Values, level: Values) -> Values:
+        return self.constant(years) - self.loading(years) * level
+
+    def step(self, level: Array, normals: Array, step: float) -> tuple[Array, Array]:
+        """Return the level after a step, and the logarithm of survival over it."""
+        after, mean, variance = self.draw(level, normals, step)
+        half = self.growth * step / 2
+        slope = step / 2 * (math.tanh(half) / half if half else 1.0)
+        surprise = slope * (after - mean + slope / 2 * variance)
+        return after, self.log_survival(step, level) - surprise
+
+
+class Gaussian(Factor):
+    """dx = growth·x dt + volatility dW."""
+
+    def loading(self, years: Values) -> Values:
+        return years * exprel(self.growth * years)
+
+    def constant(self, years: Values) -> Values:
+        z = np.asarray(self.growth * years)
+        small = np.abs(z) < 1e-2  # where the exact form cancels
+        series = 1 / 3 + z * (1 / 4 + z * (7 / 60 + z / 24))
+        exact = (exprel(2 * z) - 2 * exprel(z) + 1) / np.where(small, 1.0, z * z)
+        return self.volatility**2 / 2 * years**3 * np.where(small, series, exact)
+
+    def forward(self, years: Values) -> Values:
+        convexity = (self.volatility * self.loading(years)) ** 2 / 2
+        return self.initial * np.exp(self.growth * years) - convexity
+
+    def variance(self, years: float) -> float:
+        return float(self.volatility**2 * years * exprel(2 * self.growth * years))
+
+    def draw(self, level: Array, normals: Array, step: float) -> tuple[Array, Values, Values]:
+        mean, variance = level * math.exp(self.growth * step), self.variance(step)
+        return mean + math.sqrt(variance) * normals, mean, variance
+
+
+@dataclass(frozen=True)
+class SquareRoot(Factor):
+    """dx = (inflow + growth·x) dt + volatility·√x dW. An inflow needs a negative growth."""
+
+    inflow: float = 0.0
+
+    @property
+    def _speed(self) -> float:
+        return math.sqrt(self.growth**2 + 2 * self.volatility**2)
+
+    def loading(self, years: Values) -> Values:
+        speed = self._speed
+        decayed = years * exprel(-speed * years)
+        return 2 * decayed / (2 * np.exp(-speed * years) + (speed - self.growth) * decayed)
+
+    def constant(self, years: Values) -> Values:
+        if not self.inflow:
+            return 0.0
+        # Cox, Ingersoll and Ross's formula, rearranged to stay finite at zero volatility.
+        total, decayed = self._speed - self.growth, years * exprel(-self._speed * years)
+        y = np.minimum(-(self.volatility**2) * decayed / total, -1e-300)
+        return -2 * self.inflow / total * (years - decayed * np.log1p(y) / y)
+
+    def forward(self, years: Values) -> Values:
+        loading = self.loading(years)
+        slope = 1 + self.growth * loading - (self.volatility * loading) ** 2 / 2
+        return self.inflow * loading + slope * self.initial
+
+    def draw(self, level: Array, normals: Array, step: float) -> tuple[Array, Values, Values]:
+        grown, span = math.exp(self.growth * step), step * float(exprel(self.growth * step))
+        mean = level * grown + self.inflow * span
+        variance = (mean - self.inflow * span / 2) * (self.volatility**2 * span)
+        return _match_moments(mean, variance, normals), mean, variance
+
+
+@kernel
+def _match_moments(mean: Array, variance: Array, normals: Array) -> Array:
+    """Draw non-negative numbers by Andersen's quadratic-exponential scheme."""
+    drawn, ratios = np.empty(mean.size), np.empty(mean.size)
+    for i in range(mean.size):
+        ratios[i] = variance[i] / (mean[i] * mean[i] + 1e-300)
+        room = 2.0 - min(ratios[i], _QUADRATIC_LIMIT)
+        spread = ratios[i] / (room + math.sqrt(2.0 * room))
+        drawn[i] = mean[i] * (1.0 + math.sqrt(spread) * normals[i]) ** 2 / (1.0 + spread)
+    for i in range(mean.size):
+        if ratios[i] > _QUADRATIC_LIMIT:
+            positive = 2.0 / (ratios[i] + 1.0)
+            above = 0.5 * math.erfc(normals[i] / math.sqrt(2.0))
+            drawn[i] = mean[i] / positive * math.log(positive / above) if above < positive else 0.0
+    return drawn

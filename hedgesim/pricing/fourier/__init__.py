@@ -1,0 +1,1 @@
+"""Fourier space time-stepping under regime switching."""
