@@ -161,8 +161,7 @@ class _Annuities(Policies):
                 self.log("premium", self._contract.size * self.in_force)
 
     def exposure(self, growth: Values = None) -> Benefits:
-        reading = self._state.reading if growth is None else self._state.reading / growth
-        return self._state._replace(time=self.time, reading=reading)
+        return self._state._replace(time=self.time)  # there is no fund to scale
 
     def total(self, greeks: Greeks, exposure: Benefits, market: MarketState) -> Greeks:
         return {name: values * self.in_force for name, values in greeks.items()}

@@ -21,7 +21,7 @@ class IndexLinked(FixedCoupon):
     floored: bool
 
     def index_ratio(self, market: MarketState) -> Values:
-        return market.factors["cpi"] / self.base
+        return market.index / self.base
 
     def coupon(self, market: MarketState) -> Values:
         return self.payment * self.index_ratio(market)
@@ -42,7 +42,7 @@ class Tips(HalfYearly):
             raise InputError(
                 "tips need a world with a price index: jarrow_yildirim, or history with market.cpi"
             )
-        payment, base = self.face * self.coupon / 2, market.factors["cpi"].copy()
+        payment, base = self.face * self.coupon / 2, market.index.copy()
         return IndexLinked(
             self, expiry, coupon_times, self.face, payment, base, self.deflation_floor
         )

@@ -19,7 +19,7 @@ from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
 from hedgesim.markets.base import Market, MarketPaths, World
 from hedgesim.markets.published_cpi import PublishedCpi, PublishedFixings
-from hedgesim.numerics.arrays import Array, Dates
+from hedgesim.numerics.arrays import Array, Dates, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, TradingCalendar, add_years
@@ -159,7 +159,7 @@ class _Record:
 
 class _Replay(MarketPaths):
     def __init__(self, record: _Record, block: Block) -> None:
-        self._record, self._still = record, np.zeros(block.paths)
+        self._record, self._still = record, read_only(np.zeros(block.paths))
         self.state = MarketState.at_issue(block.paths, 1.0)
         self.state.factors.update(cpi=self.state.index, cpi_fixings=record.fixings)
         self.advance(0.0)

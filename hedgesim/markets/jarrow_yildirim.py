@@ -21,7 +21,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
 from hedgesim.markets.base import Market, MarketPaths
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.elementary import exp
 from hedgesim.numerics.jit import kernel
@@ -79,7 +79,7 @@ class JarrowYildirim(Market):
     """Gaussian nominal and real rates, and a lognormal price index that starts at 1."""
 
     model: Literal["jarrow_yildirim"] = "jarrow_yildirim"
-    knots: list[Positive] = []
+    knots: list[Positive] = Field(default_factory=list)
     """The years at which the forward rates change. The last rate goes on for ever."""
     nominal: RateModel
     """The nominal rate."""
@@ -90,7 +90,7 @@ class JarrowYildirim(Market):
     correlation: Correlations = Correlations()
     """The correlations of the three."""
     past_inflation: Rate | None = None
-    """Continuous inflation before the start, for an indexation lag. Default: the first forwards'."""
+    """Continuous inflation before the start, for a lag. Default: that of the first forwards."""
 
     @model_validator(mode="after")
     def _check_curves(self) -> Self:
@@ -199,7 +199,7 @@ class _SimulatedFixings:
     def level(self, time: float, market: MarketState) -> Values:
         if time < 0:
             return math.exp(self.past_inflation * time)
-        return market.factors["cpi"] if time < market.time + INSTANT else None
+        return market.index if time < market.time + INSTANT else None
 
 
 @lru_cache(maxsize=4096)
@@ -239,7 +239,9 @@ class _Paths(MarketPaths):
         self._model = model
         self._streams = [block.stream(name) for name in ("rate", "real_rate", "cash", "cpi")]
         nominal, real = (
-            PathCurve(model.initial_curve(side), np.zeros(block.paths), 0.0, rate.reversion)
+            PathCurve(
+                model.initial_curve(side), read_only(np.zeros(block.paths)), 0.0, rate.reversion
+            )
             for side, rate in (("nominal", model.nominal), ("real", model.real))
         )
         past = model.past_inflation
@@ -271,7 +273,9 @@ class _Paths(MarketPaths):
         state.index *= state.growth
         for k, name in enumerate(("nominal_curve", "real_curve")):
             old = factors[name]
-            factors[name] = PathCurve(old.shared, moved[k], time, old.reversion, variances[k])
+            factors[name] = PathCurve(
+                old.shared, read_only(moved[k]), time, old.reversion, variances[k]
+            )
         state.time = time
 
 

@@ -1,4 +1,4 @@
-"""A monthly price index as it was published: the bonds' reference index, and annuities' readings."""
+"""A monthly price index as published: the bonds' reference index, and annuities' readings."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self

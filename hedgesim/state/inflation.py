@@ -1,4 +1,7 @@
-"""What an inflation market shows besides `cpi`: two curves, and the index's fixings."""
+"""What an inflation market shows: two curves, and the fixings of its index.
+
+Such a market has no equities. Its `index` is the price index, which is also the factor `cpi`.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol

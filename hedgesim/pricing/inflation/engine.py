@@ -16,6 +16,7 @@ from hedgesim.contracts.base import Contract
 from hedgesim.contracts.indexed_annuity import Benefits, IndexedAnnuity
 from hedgesim.core.errors import InputError
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
+from hedgesim.mortality.stochastic import greek_names, multipliers
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.inflation import key_rates
@@ -31,13 +32,17 @@ _QUOTE_POINTS, _DAILY_POINTS = 2**18, 2**12
 
 class InflationClosedFormEngine(Engine):
     name = "inflation_closed_form"
-    greeks = ("value", "delta", "gamma", "rho", "real_rho", "ladder", "real_ladder")
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
         assert isinstance(basis.contract, IndexedAnnuity)
         assert isinstance(basis.market, JarrowYildirim)
         self._contract, self._model = basis.contract, basis.market
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        rates = (name for names in RATE_GREEKS.values() for name in names)
+        return ("value", "delta", "gamma", *rates, *greek_names(self.basis.mortality))
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
@@ -71,7 +76,7 @@ class InflationClosedFormEngine(Engine):
         anniversaries = np.arange(state.year + 1, self._contract.years + 1)
         payments, known = np.maximum(anniversaries - state.time, 0.0), len(state.fixed)
         chances = self._chances(state.time, anniversaries, market)
-        nominal, cpi = self._model.curve("nominal", market), market.factors["cpi"]
+        nominal, cpi = self._model.curve("nominal", market), market.index
         readings = state.reading_times - market.time
         values = exposures = np.empty((0, market.paths))
         found: Greeks = {"delta": np.zeros(market.paths), "gamma": np.zeros(market.paths)}
@@ -99,6 +104,11 @@ class InflationClosedFormEngine(Engine):
             certain = nominal.discount(payments[:known]) * chances[:known] * np.array(state.fixed)
             values = np.vstack((certain, values))
         found["value"] = values.sum(axis=0)
+        if wanted := set(greek_names(self.basis.mortality)).intersection(greeks):
+            scales = multipliers(
+                self.basis.mortality, self._contract.age, state.time, anniversaries
+            )
+            found |= {name: scales[name] @ values for name in wanted}
         for side, names in RATE_GREEKS.items():
             for name in set(names).intersection(greeks):
                 # The forward index at a reading ends one year's growth and begins the next one's.
@@ -110,13 +120,9 @@ class InflationClosedFormEngine(Engine):
 
     def _chances(self, now: float, anniversaries: Array, market: MarketState) -> Array:
         """Return the chance of each payment, in a column or, if mortality moves, one a path."""
-        mortality = self.basis.mortality
-        alive = partial(mortality.survival_from, self._contract.age, now, factors=market.factors)
-        chances = (
-            np.array([*map(alive, anniversaries)]) if mortality.stochastic else alive(anniversaries)
-        )
-        paying = anniversaries > self._contract.deferral
-        return np.asarray(chances.reshape(paying.size, -1) * paying[:, None])
+        mortality, age = self.basis.mortality, self._contract.age
+        alive = mortality.survival_from(age, now, anniversaries[:, None], market.factors)
+        return np.asarray(alive * (anniversaries[:, None] > self._contract.deferral))
 
 
 class InflationEngine(InflationClosedFormEngine):

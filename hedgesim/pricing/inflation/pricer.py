@@ -66,12 +66,12 @@ class InflationPricer(Pricer):
             indexed = indexed + by_real
             found["value"] = indexed + by_nominal
             if "gamma" in greeks:
-                found["gamma"] = bend / market.factors["cpi"] ** 2
+                found["gamma"] = bend / market.index**2
             for side, exposure in (("nominal", by_nominal), ("real", by_real)):
                 for name in set(RATE_GREEKS[side]).intersection(greeks):
                     weights = key_rates.weights(name, now, years)[..., -1:]
                     found[name] = found.get(name, 0.0) + weights * exposure
-        return found | {"delta": indexed / market.factors["cpi"]}
+        return found | {"delta": indexed / market.index}
 
 
 def _cash_flows(
@@ -109,7 +109,7 @@ def _discounted(amounts: Array, levels: Array, loadings: Array, deviation: Array
 def _floor(
     terms: Array, deviation: float, nominal: Array, real: Array, ratio: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the put's exposures to ln P_real and ln P_nominal, which add up to it, and its bend."""
+    """Return the put's exposures to ln P_real and ln P_nominal, whose sum it is, and its bend."""
     nominal_level, nominal_loading, real_level, real_loading, face = terms
     by_real, by_nominal, bend = np.empty(ratio.size), np.empty(ratio.size), np.empty(ratio.size)
     for i in range(ratio.size):

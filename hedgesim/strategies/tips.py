@@ -1,0 +1,127 @@
+"""Hedges for an indexed annuity.
+
+`tips` is that of Feng and Jin, "Managing Investment Risks of Insurance Contractual Designs",
+section 7.4.3. It leaves both curves open, which `tips_rates` closes.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from hedgesim.core.spec import Positive
+from hedgesim.instruments.base import Instrument
+from hedgesim.instruments.coupon_bond import CouponBond
+from hedgesim.instruments.tips import Tips
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.base import Basis
+from hedgesim.pricing.inflation.key_rates import spread
+from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.strategies.view import View
+
+_RUNGS = 4
+
+
+class _InflationHedge(Strategy):
+    coupon: float = Field(default=0.02, ge=0, lt=1)
+    """The yearly coupon rate of the TIPS, half of which is paid every six months."""
+
+    def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        if basis.contract.kind != "indexed_annuity":
+            return f"the {basis.contract.kind} has no inflation risk; use delta"
+        return None
+
+
+class TipsDelta(_InflationHedge):
+    """Hold the liability's CPI delta in one inflation-protected bond."""
+
+    maturity: Positive | None = None
+    """The bond's years to maturity; it is replaced if it expires. The default is the term."""
+
+    def trades(self) -> Sequence[Instrument]:
+        rolled = self.maturity is not None
+        return [Tips(name="tips", coupon=self.coupon, maturity=self.maturity, roll=rolled)]
+
+    def target(self, view: View) -> Positions:
+        bond = view.instrument("tips", "delta")["delta"]
+        return {"tips": _units(view.liability("delta")["delta"], bond)}
+
+
+class TipsRates(_InflationHedge):
+    """Match the CPI delta, and both curves' key rates, with a ladder of TIPS and nominal bonds."""
+
+    maturities: list[PositiveInt] = Field(default_factory=list)
+    """The rungs in years, with 1 replaced yearly. Default: 1, and each quarter of the term."""
+    nominal_coupon: float = Field(default=0.04, ge=0, lt=1)
+    """The yearly coupon rate of the nominal bonds."""
+
+    def for_term(self, years: float) -> Self:
+        even = [1] + [math.ceil(years * k / _RUNGS) for k in range(1, _RUNGS + 1)]
+        return self.model_copy(update={"maturities": self.maturities or even})
+
+    def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        if (refusal := super().refusal(basis, greeks)) or not self.maturities:
+            return refusal
+        if max(self.maturities) < (term := basis.contract.years):
+            return f"its ladder ends before the last payment: add {term:g} to maturities"
+        return None
+
+    def trades(self) -> Sequence[Instrument]:
+        kinds = ((Tips, self.coupon), (CouponBond, self.nominal_coupon))
+        return [
+            kind(coupon=coupon, maturity=years, roll=years == 1)
+            for kind, coupon in kinds
+            for years in sorted(set(self.maturities))
+        ]
+
+    def target(self, view: View) -> Positions:
+        owed = view.liability("ladder", "real_ladder")
+        linked, nominal = _rungs(view, "tips"), _rungs(view, "coupon_bond")
+        tips = [view.instrument(label, "ladder", "real_ladder") for label in linked.values()]
+        bonds = [view.instrument(label, "ladder")["ladder"] for label in nominal.values()]
+
+        # Real exposures add up to the CPI delta, so matching them matches that too.
+        rungs = np.array([*linked], float)
+        offered = [_gather(bond["real_ladder"], rungs) for bond in tips]
+        units = _match(_gather(owed["real_ladder"], rungs), offered)
+
+        # Cash is the nominal ladder's first rung, and the deflation floors have nominal risk.
+        rungs = np.array([view.time, *nominal])
+        left = _gather(owed["ladder"], rungs)
+        for held, bond in zip(units, tips, strict=True):
+            left -= held * _gather(bond["ladder"], rungs)
+        units += _match(left[1:], [_gather(bond, rungs)[1:] for bond in bonds])
+        wanted = zip([*linked.values(), *nominal.values()], units, strict=True)
+        return dict.fromkeys(view.held, 0.0) | dict(wanted)
+
+
+def _rungs(view: View, kind: str) -> dict[int, str]:
+    """Return a bond for each year in which any matures, ascending. The oldest issue is kept."""
+    issues = view.securities.items()
+    by_year = {round(s.expiry): label for label, s in issues if s.instrument.kind == kind}
+    return dict(sorted(by_year.items()))
+
+
+def _gather(ladder: Array, rungs: Array) -> Array:
+    """Move exposures from whole years to the rungs."""
+    return np.asarray(spread(np.arange(len(ladder), dtype=float), rungs) @ ladder)
+
+
+def _match(owed: Array, bonds: list[Array]) -> list[Array]:
+    """Return the units of each bond that offset the exposure at each rung, longest first.
+
+    A bond has almost none beyond its own rung, and a second pass takes up what it has.
+    """
+    left, units = owed.copy(), np.zeros_like(owed)
+    for k in 2 * [*reversed(range(len(bonds)))]:
+        more = _units(left[k], bonds[k][k])
+        left -= more * bonds[k]
+        units[k] += more
+    return list(units)
+
+
+def _units(owed: Array, per_unit: Array) -> Array:
+    """Divide, but hold none of a bond that deflation has pinned to its floor."""
+    return np.asarray(np.divide(owed, per_unit, out=np.zeros_like(owed), where=per_unit > 1e-9))
