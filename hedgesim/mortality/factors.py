@@ -14,9 +14,7 @@ import numpy as np
 from scipy.special import exprel
 
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.numerics.jit import kernel
-
-_QUADRATIC_LIMIT = 1.5
+from hedgesim.numerics.square_root import VarianceStep, step_variance
 
 
 @dataclass(frozen=True)
@@ -106,23 +104,12 @@ class SquareRoot(Factor):
 
     def draw(self, level: Array, normals: Array, step: float) -> tuple[Array, Values, Values]:
         grown, span = math.exp(self.growth * step), step * float(exprel(self.growth * step))
-        mean = level * grown + self.inflow * span
-        variance = (mean - self.inflow * span / 2) * (self.volatility**2 * span)
-        return _match_moments(mean, variance, normals), mean, variance
-
-
-@kernel
-def _match_moments(mean: Array, variance: Array, normals: Array) -> Array:
-    """Draw non-negative numbers by Andersen's quadratic-exponential scheme."""
-    drawn, ratios = np.empty(mean.size), np.empty(mean.size)
-    for i in range(mean.size):
-        ratios[i] = variance[i] / (mean[i] * mean[i] + 1e-300)
-        room = 2.0 - min(ratios[i], _QUADRATIC_LIMIT)
-        spread = ratios[i] / (room + math.sqrt(2.0 * room))
-        drawn[i] = mean[i] * (1.0 + math.sqrt(spread) * normals[i]) ** 2 / (1.0 + spread)
-    for i in range(mean.size):
-        if ratios[i] > _QUADRATIC_LIMIT:
-            positive = 2.0 / (ratios[i] + 1.0)
-            above = 0.5 * math.erfc(normals[i] / math.sqrt(2.0))
-            drawn[i] = mean[i] / positive * math.log(positive / above) if above < positive else 0.0
-    return drawn
+        floor = self.inflow * span**2 / 2
+        terms = VarianceStep(grown, self.inflow * span, floor, grown * span, self.volatility, 0.0)
+        after, unused = np.empty((2, level.size))
+        step_variance(level, normals, terms, after, unused)
+        return (
+            after,
+            level * grown + terms.inflow,
+            self.volatility**2 * (floor + terms.slope * level),
+        )

@@ -1,1 +1,16 @@
-"""What to hold."""
+"""What a hedge holds."""
+
+from hedgesim.core.registry import Registry
+
+STRATEGIES = Registry(
+    "strategy",
+    __name__,
+    delta="delta:Delta",
+    delta_rho="delta:DeltaRho",
+    static_linear="static_portfolio:StaticLinear",
+    static_optimised="static_portfolio:StaticOptimised",
+    static_lasso="static_portfolio:StaticLasso",
+    regime_replicating="regime_replicating:RegimeReplicating",
+    tips="tips:TipsDelta",
+    tips_rates="tips:TipsRates",
+)

@@ -1,0 +1,273 @@
+"""Portfolios whose Greeks match the liability's: exactly, by least squares, or sparsely.
+
+With a column of X for each instrument and the liability's Greeks in y, the units w solve
+
+    X·w = y,    or minimise ‖X·w − y‖² + penalty × ‖w‖₁ within bounds
+
+Hu, "Risk Management of Guaranteed Minimum Maturity Benefits under Stochastic Mortality and
+Regime-Switching by Fourier Space Time-Stepping Framework", equations 70 to 72.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.core.registry import suggest
+from hedgesim.core.spec import NonNegative, Positive
+from hedgesim.instruments.base import AnyInstrument, Index, Instrument
+from hedgesim.instruments.bond import Bond
+from hedgesim.instruments.option import Option
+from hedgesim.numerics import least_squares
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Basis
+from hedgesim.state.calendar import INSTANT
+from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.strategies.view import View
+
+_SINGULAR = 1e11  # the condition number, with rows and columns brought to one scale
+_HUGE = 10.0  # long plus short positions, in premiums
+_OPTIMAL = 1e-13
+_PATHS_SHOWN = 500
+
+
+def expires_early(instruments: Sequence[Instrument], basis: Basis) -> str | None:
+    """Return the refusal of a strategy whose instruments must last as long as the contract."""
+    term = basis.contract.years
+    for item in instruments:
+        if item.maturity and item.maturity < term - INSTANT and not item.roll:
+            return (
+                f"{item.label} expires after {item.maturity:g} years, before the contract's"
+                f" {term:g}: lengthen its maturity, or give it roll = true"
+            )
+    return None
+
+
+class StaticPortfolio(Strategy):
+    """Matches the liability's Greeks whenever it is asked: once, or on a schedule."""
+
+    instruments: list[AnyInstrument] = Field(default=[Index(), Option(), Bond()], min_length=1)
+    """What may be held. The default is the index, and a put and bond that end with the contract."""
+    greeks: list[str] = Field(default=["delta", "rho", "vega"], min_length=1)
+    """What to match, such as `value`, `gamma`, `rho_1`, `mortality` or `mortality_gamma`."""
+    opening_fee: bool = False
+    """Match the liability before the fee taken in advance at issue, as Hu does, not after it."""
+
+    @model_validator(mode="after")
+    def _each_greek_once(self) -> Self:
+        if twice := [name for name in self.greeks if self.greeks.count(name) > 1]:
+            raise ValueError(f"greeks names {twice[0]!r} twice")
+        return self
+
+    @property
+    def labels(self) -> list[str]:
+        return [instrument.label for instrument in self.instruments]
+
+    def trades(self) -> Sequence[Instrument]:
+        return self.instruments
+
+    def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        if missing := [name for name in self.greeks if name not in greeks]:
+            return f"the engine gives no {missing[0]!r}; {suggest(missing[0], greeks)}"
+        if self.opening_fee and not isinstance(basis.contract, VariableAnnuity):
+            return "opening_fee applies only to a variable annuity"
+        return expires_early(self.instruments, basis)
+
+    def target(self, view: View) -> Positions:
+        matrices, targets = self._system(view)
+        if (targets == targets[0]).all() and (matrices == matrices[0]).all():
+            matrices, targets = matrices[:1], targets[:1]
+        units, gap = self.solve(matrices, targets, view)
+        values = units * np.stack([view.price(label)[: len(units)] for label in self.labels], 1)
+        gross = np.abs(values).sum(axis=1)
+        self._warn_if_huge(gross / view.premium, view)
+        if view.is_shown and (year := math.floor(view.time + INSTANT)) > view.memory.get(
+            "year", -1
+        ):
+            view.memory["year"] = year
+            sample = (rows[:_PATHS_SHOWN] for rows in (matrices, targets, units, values))
+            self._show(view, gap, *sample)
+        return {
+            label: np.full(view.market.paths, column)
+            for label, column in zip(self.labels, units.T, strict=True)
+        }
+
+    @abstractmethod
+    def solve(self, matrices: Array, targets: Array, view: View) -> tuple[Array, float]:
+        """Return the units on each path, and the most by which they fail to be optimal."""
+
+    def _system(self, view: View) -> tuple[Array, Array]:
+        """Return X as (paths, Greeks, instruments), and y."""
+        owed = dict(view.liability(*self.greeks))
+        if self.opening_fee and view.time == 0:
+            contract = view.basis.contract
+            assert isinstance(contract, VariableAnnuity)
+            fee = contract.rules().advance_fees(0.0)[1] * view.premium
+            changes = {"value": fee, "delta": fee * view.market.beta / view.market.index}
+            owed = {name: figure - changes.get(name, 0.0) for name, figure in owed.items()}
+        columns = [view.instrument(label, *self.greeks) for label in self.labels]
+        matrices = np.array([[column[name] for column in columns] for name in self.greeks])
+        targets = np.stack([owed[name] for name in self.greeks], axis=1)
+        return np.ascontiguousarray(matrices.transpose(2, 0, 1)), targets
+
+    def _warn_if_huge(self, premiums: Array, view: View) -> None:
+        if premiums.max() <= _HUGE:
+            return
+        size = f"over {_HUGE:g} times the premium on some paths after issue"
+        if view.time == 0 and len(premiums) == 1:
+            size = f"{premiums[0]:.0f} times the premium at issue"
+        notes.warn(
+            f"hedge {view.name!r} holds huge offsetting positions, worth {size}. They magnify"
+            " any error in the model: set tighter bounds or a higher penalty with"
+            " static_optimised or static_lasso, or choose instruments that differ more"
+        )
+
+    def _show(
+        self,
+        view: View,
+        gap: float,
+        matrices: Array,
+        targets: Array,
+        units: Array,
+        values: Array,
+    ) -> None:
+        """Record the year's first portfolio, as medians over some paths."""
+        import pandas as pd
+
+        def show(name: str, **columns: Values) -> None:
+            view.show(name, pd.DataFrame({"time": view.time, **columns}))
+
+        def median(figures: Array) -> Values:
+            return np.atleast_1d(np.median(figures, axis=0))
+
+        matched = np.einsum("pgi,pi->pg", matrices, units)
+        show("static_weights", instrument=self.labels, units=median(units), value=median(values))
+        show(
+            "static_greeks",
+            greek=self.greeks,
+            liability=median(targets),
+            hedge_holds=median(matched),
+        )
+        show(
+            "static_fit",
+            condition_number=median(np.linalg.cond(matrices)),
+            squared_error=median(np.square(matched - targets).sum(axis=1)),
+            gross_value=median(np.abs(values).sum(axis=1)),
+            optimality_gap=gap,
+        )
+
+
+class StaticLinear(StaticPortfolio):
+    """Match the Greeks exactly. With instruments to spare, take the smallest such portfolio."""
+
+    @model_validator(mode="after")
+    def _enough_instruments(self) -> Self:
+        if len(self.instruments) < len(self.greeks):
+            raise ValueError(
+                f"{len(self.instruments)} instruments cannot match {len(self.greeks)} Greeks"
+                " exactly: add instruments, drop Greeks, or use static_optimised"
+            )
+        return self
+
+    def solve(self, matrices: Array, targets: Array, view: View) -> tuple[Array, float]:
+        rows = np.maximum(np.abs(matrices).max(axis=2, keepdims=True), 1e-300)
+        scaled = matrices / rows
+        columns = np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1e-300)
+        left, sizes, right = np.linalg.svd(scaled / columns, full_matrices=False)
+        if (singular := np.flatnonzero(sizes[:, -1] * _SINGULAR <= sizes[:, 0])).size:
+            raise self._singular(matrices[singular[0]], left[singular[0]], right[singular[0]])
+        rotated = np.einsum("pgk,pg->pk", left, targets / rows[..., 0]) / sizes
+        return np.einsum("pki,pk->pi", right, rotated) / columns[:, 0], math.nan
+
+    def _singular(self, matrix: Array, left: Array, right: Array) -> InputError:
+        def involved(names: list[str], direction: Array) -> str:
+            return ", ".join(
+                n for n, part in zip(names, direction, strict=True) if abs(part) > 1e-4
+            )
+
+        if not (has := matrix.any(axis=1)).all():
+            cause = f"no instrument has any {self.greeks[int(np.argmin(has))]}"
+        else:
+            cause = (
+                f"these Greeks cannot be set independently: {involved(self.greeks, left[:, -1])}"
+            )
+            if len(self.greeks) == len(self.instruments):
+                cause += f"; these instruments are redundant: {involved(self.labels, right[-1])}"
+        return InputError(
+            f"the system is singular ({cause}). Drop a Greek, change an instrument, roll options"
+            " so that they stay near the money, or use static_optimised"
+        )
+
+
+class StaticOptimised(StaticPortfolio):
+    """Match the Greeks by least squares, within bounds."""
+
+    lower: float | dict[str, float] | None = None
+    """The fewest units of each instrument, or a table of them by instrument. 0 forbids shorts."""
+    upper: float | dict[str, float] | None = None
+    """The most units of each instrument, or a table of them by instrument."""
+    scaling: Literal["none", "equal"] | dict[str, NonNegative] = "none"
+    """A table of multipliers of the Greeks, or `equal` to make the largest at issue in each 1."""
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        for key, known in (
+            ("lower", self.labels),
+            ("upper", self.labels),
+            ("scaling", self.greeks),
+        ):
+            table = getattr(self, key)
+            if isinstance(table, dict) and (unknown := [n for n in table if n not in known]):
+                raise ValueError(f"{key} names {unknown[0]!r}; {suggest(unknown[0], known)}")
+        lower, upper = self._bounds()
+        if (crossed := np.flatnonzero(lower > upper)).size:
+            raise ValueError(f"lower is above upper for {self.labels[crossed[0]]}")
+        return self
+
+    def _penalty(self) -> float:
+        return 0.0
+
+    def solve(self, matrices: Array, targets: Array, view: View) -> tuple[Array, float]:
+        if "scales" not in view.memory:
+            view.memory["scales"] = self._scales(matrices)
+        scales = view.memory["scales"]
+        problem = matrices * scales[..., None], targets * scales, *self._bounds(), self._penalty()
+        units = least_squares.minimise(*problem)
+        gap = float(least_squares.violation(*problem, units).max())
+        if not gap < _OPTIMAL:
+            raise InputError(
+                f"the search did not reach the optimum (its conditions fail by {gap:.1g}):"
+                ' set lower and upper, set scaling = "equal", or drop a redundant instrument'
+            )
+        return units, gap
+
+    def _bounds(self) -> tuple[Array, Array]:
+        def each(bound: float | dict[str, float] | None, none: float) -> Array:
+            if isinstance(bound, dict):
+                return np.array([bound.get(label, none) for label in self.labels])
+            return np.full(len(self.labels), none if bound is None else bound)
+
+        return each(self.lower, -np.inf), each(self.upper, np.inf)
+
+    def _scales(self, matrices: Array) -> Array:
+        if self.scaling == "equal":
+            largest = np.abs(matrices).max(axis=2)
+            return np.asarray(1 / np.where(largest > 0, largest, 1.0))
+        table = self.scaling if isinstance(self.scaling, dict) else {}
+        return np.array([table.get(name, 1.0) for name in self.greeks])
+
+
+class StaticLasso(StaticOptimised):
+    """Match the Greeks by least squares with a penalty on size, which leaves some units at 0."""
+
+    penalty: Positive
+    """What each unit held, long or short, adds to the squared error."""
+
+    def _penalty(self) -> float:
+        return self.penalty
