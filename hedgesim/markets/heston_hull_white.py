@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
+from hedgesim.data.sources import OptionSource
 from hedgesim.markets.base import Market, MarketPaths
 from hedgesim.markets.hull_white import HullWhite, ShortRate, decay
 from hedgesim.numerics.arrays import Array, Values
@@ -16,7 +17,7 @@ from hedgesim.numerics.elementary import exp
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.square_root import VarianceStep, longest_step, step_variance
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT
+from hedgesim.state.calendar import INSTANT, Period
 from hedgesim.state.market import MarketState
 
 Level = Annotated[float, Field(ge=0, le=3)]
@@ -84,6 +85,18 @@ class Correlations(Spec):
         return self
 
 
+Fitted = Literal["initial", "mean", "reversion", "volatility", "equity_variance"]
+
+
+class Recalibration(OptionSource):
+    """Dated option quotes or volatility surfaces, to which a hedger refits the variance."""
+
+    every: Period = "monthly"
+    """How often the parameters are refitted. In between, each new surface sets the variance."""
+    fixed: list[Fitted] = []
+    """The parameters that keep their given values, such as `["reversion"]`."""
+
+
 class HestonHullWhite(Market):
     """Stochastic variance and interest rates. Either volatility can be 0, for the simpler model."""
 
@@ -102,6 +115,8 @@ class HestonHullWhite(Market):
     """The yield that the index pays out. The policyholders' fund reinvests it."""
     spot: Positive = 100.0
     """The index at the start."""
+    recalibration: Recalibration | None = None
+    """For a hedger in history: the quotes to refit to as they become known."""
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -129,6 +144,8 @@ class HestonHullWhite(Market):
     def start(self, block: Block) -> MarketPaths:
         if self.variance.initial is None:
             raise InputError("market.variance.initial is missing: simulated paths need it")
+        if self.recalibration:
+            raise InputError("recalibration is for a hedger in history: put it in assumed.market")
         if self.short_rate.follows_curve:
             raise InputError("simulated paths need market.short_rate.initial and mean, or curve")
         return _Paths(self, block)

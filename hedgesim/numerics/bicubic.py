@@ -92,3 +92,15 @@ def look_up(tables: Array, across: Array, down: Array, x: Array, y: Array, z: Ar
             by_y = by_y * power + _dot(_blend_rows(flat, at, width, row_slope), level)
         out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = f, by_x, by_xx, by_y, by_z
     return out
+
+
+@kernel
+def along_rows(table: Array, across: Array, x: Array) -> Array:
+    """Return every row of `table` at each of `x`."""
+    out = np.empty((table.shape[0], x.size))
+    flat, width = table.ravel(), table.shape[1]
+    for i in range(x.size):
+        column, level, _, _ = _weights(across, x[i])
+        for row in range(table.shape[0]):
+            out[row, i] = _down(flat, row * width + column, 1, level)
+    return out

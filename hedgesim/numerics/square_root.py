@@ -1,8 +1,8 @@
 """A step of Heston's variance, dv = κ(θ − v)dt + σ√v dW, and of the return that goes with it.
 
-Andersen, "Efficient Simulation of the Heston Stochastic Volatility Model": the quadratic-exponential
-scheme with its martingale correction. It is arranged so that nothing is divided by σ where σ is
-small, and σ = 0 gives the deterministic variance. Tested against the exact moments and prices.
+Andersen, "Efficient Simulation of the Heston Stochastic Volatility Model": the QE scheme with its
+martingale correction. It is arranged so that nothing is divided by σ where σ is small, and σ = 0
+gives the deterministic variance. Tested against the exact moments and prices.
 """
 
 import math

@@ -19,6 +19,7 @@ ENGINES = Registry(
 ENGINES_BY_MODEL = {
     "black_scholes": ("closed_form", "fourier", "pde"),
     "regime_switching": ("fourier", "pde"),
+    "heston_hull_white": ("heston_fourier", "heston_pde", "method_of_lines"),
     "jarrow_yildirim": ("inflation", "inflation_closed_form"),
 }
 """The engines of each assumed market. The first that can value a contract is the default."""

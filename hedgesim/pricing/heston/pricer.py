@@ -46,30 +46,33 @@ class HestonPricer(Pricer):
         kept, strike = math.exp(-market.dividend_yield * years), security.strike * bond
         forward = market.index * kept / strike
         value, delta, gamma, vega = unit_puts(
-            Parameters.of(model), years, market.factors["variance"], forward
+            Parameters.of(model), years, market.factors["variance"], forward, "vega" in greeks
         )
         if security.is_call:
             value, delta = value + forward - 1, delta + 1
-        return {
+        found = {
             "value": strike * value,
             "delta": kept * delta,
             "gamma": kept**2 / strike * gamma,
             "rho": loading * strike * (forward * delta - value),
-            "vega": strike * vega,
         }
+        return found | {"vega": strike * vega} if "vega" in greeks else found
 
 
-def unit_puts(model: Parameters, years: float, variances: Array, forwards: Array) -> Array:
-    """Return undiscounted puts struck at 1, with their delta, gamma and vega, as four rows."""
+def unit_puts(
+    model: Parameters, years: float, variances: Array, forwards: Array, vega: bool = True
+) -> Array:
+    """Return undiscounted puts struck at 1, their delta and gamma, and if asked their vega."""
     if variances.size > _FEW_VARIANCES and np.ptp(variances) > 0:
         return _from_table(model, years, variances, forwards)
-    found = np.empty((4, forwards.size))
+    found = np.full((4, forwards.size), np.nan)
     for variance in np.unique(variances):
         here = variances == variance
-        up, down = variance + _BUMP, max(variance - _BUMP, 0.0)
         found[:3, here] = transform.puts(model, years, variance, forwards[here])
-        high, low = (transform.puts(model, years, v, forwards[here])[0] for v in (up, down))
-        found[3, here] = (high - low) / (up - down)
+        if vega:
+            up, down = variance + _BUMP, max(variance - _BUMP, 0.0)
+            high, low = (transform.puts(model, years, v, forwards[here])[0] for v in (up, down))
+            found[3, here] = (high - low) / (up - down)
     return found
 
 

@@ -121,7 +121,7 @@ def _reach(model: Parameters, years: float, deviation: float) -> float:
 
 @kernel
 def correction(model: Parameters, years: float, variance: float, logs: Array, out: Array) -> float:
-    """Fill `out` with the put less Black's, at the log forwards `logs`, and return Black's deviation.
+    """Fill `out` with the put less Black's, at the log forwards, and return Black's deviation.
 
     Further rows of `out`, up to two, take its derivatives by the log forward.
     """

@@ -1,0 +1,254 @@
+"""Maturity and death benefits with surrender, under Heston-Hull-White, by finite differences.
+
+The problem is that of Kang and Ziveyi, "Optimal Surrender of Guaranteed Minimum Maturity Benefits
+under Stochastic Volatility and Interest Rates". A maturity guarantee and its surrender value both
+scale with the account and the guarantee, so in units of the guarantee's present value the short
+rate drops out exactly. A death benefit, or holders who watch the guarantee in cash, keep it in.
+equation.py has the equation. Tested against the method of lines, QuantLib, Fourier prices where
+they are exact, the one-factor engine and simulation.
+"""
+
+import copy
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cache
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from hedgesim.contracts.base import Contract
+from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core import notes
+from hedgesim.markets.hull_white import HullWhite
+from hedgesim.mortality.base import NoDeaths
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing import strip
+from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.fourier.engine import FourierEngine
+from hedgesim.pricing.heston import adi, boundary, grid
+from hedgesim.pricing.heston.european import model_of
+from hedgesim.pricing.heston.grid import Frame, Grid, Surface
+from hedgesim.pricing.heston.solve import solve
+from hedgesim.state.market import Greeks, MarketState
+
+_MARKET_GREEKS = ("value", "delta", "gamma", "rho", "vega")
+_CURVE_TOLERANCE = 0.005
+"""The error in a bond's log price, times the chance that it matters, that forces a new solve."""
+
+
+class HestonPdeEngine(Engine):
+    name = "heston_pde"
+
+    _reduces: ClassVar[bool] = True
+    _march = staticmethod(adi.march)
+    _accounts = staticmethod(grid.clustered)
+
+    def __init__(self, basis: Basis) -> None:
+        super().__init__(basis)
+        assert isinstance(basis.contract, VariableAnnuity)
+        self._model, self._rules = model_of(basis), basis.contract.rules(basis.survival)
+        self._surfaces: dict[float, Surface] = {}
+        self._rough = False
+        self._strip = None
+        if basis.mortality.stochastic and not (
+            strip.refusal(basis) or basis.contract.death_benefit
+        ):
+            self._strip = _Strip(basis, type(self))
+        elif basis.mortality.stochastic and (basis.paths > 1 or basis.in_history):
+            notes.inform(f"the {self.name} engine values on the survival expected at issue")
+
+    @classmethod
+    def refusal(cls, basis: Basis) -> str | None:
+        contract = basis.contract
+        if not isinstance(contract, VariableAnnuity):
+            return "it values only variable annuities"
+        if contract.withdrawal_benefit or any(r.ratchet_years for r in contract.riders.values()):
+            return "it does not allow for withdrawals or ratchets"
+        return None
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        return self._strip.greeks if self._strip else _MARKET_GREEKS
+
+    def for_block(self) -> Self:
+        return type(self)(self.basis) if self._model.short_rate.follows_curve else self
+
+    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+        if self._strip:
+            return self._strip.value(exposure, market, greeks)
+        rates, deviation = self._model.rates(market)
+        lag = market.time - exposure.time
+        if self._model.short_rate.follows_curve:
+            surface, matched = self._follow(exposure, market, rates)
+        else:
+            surface, matched = self._surface(lag), deviation
+        unit = replace(surface.frame, rates=rates, lag=lag).unit(exposure.time, deviation)
+        return surface.read(exposure, unit, market.factors["variance"], matched)
+
+    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+        """Extrapolate from two grids, whose gap also estimates the finer one's error."""
+        if self._strip:
+            return self._strip.at_issue(exposure, market, greeks)
+        level, (_, deviation) = self._level - 2 * self._rough, self._model.rates(market)
+
+        def on_grid(level: int) -> Greeks:
+            surface = self._solve_today(exposure, market, level, exposure.time)
+            unit = surface.frame.unit(exposure.time, deviation)
+            return surface.read(exposure, unit, market.factors["variance"], deviation)
+
+        coarse, fine = on_grid(level - 1), on_grid(level)
+        found = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
+        if self.basis.is_american:
+            floor = -self._rules.surrender_charge(exposure.time) * exposure.account
+            leaves = np.minimum(fine["value"], found["value"]) <= floor * (1 - 1e-9)
+            found = {name: np.where(leaves, fine[name], found[name]) for name in fine}
+        return found | {"error": abs(fine["value"] - coarse["value"]) / 3}
+
+    def net_liability(self, market: MarketState, rough: bool) -> float:
+        twin = copy.copy(self)
+        twin._rough = rough and self._level > 1
+        return twin.quote(market, ())["net_liability"]
+
+    @classmethod
+    def fair_contract(cls, parts: list[tuple[float, Basis]], market: MarketState) -> Contract:
+        """Where holders can leave at once for nothing, find the fee that puts them on the boundary.
+
+        The net liability only touches zero there, so its root would be far less accurate.
+        """
+        from scipy.optimize import brentq
+
+        basis, contract = parts[0][1], parts[0][1].contract
+        assert isinstance(contract, VariableAnnuity)
+        rules = contract.with_fee(0.0).rules()
+        in_advance = rules.collects_in_advance or rules.drains_in_advance
+        if len(parts) > 1 or not basis.is_american or rules.surrender_charge(0.0) or in_advance:
+            return super().fair_contract(parts, market)
+
+        @cache
+        def room(fee: float) -> float:
+            """Return the log of the boundary over the premium."""
+            engine, sold = cls(basis.but(contract=contract.with_fee(fee))), rules.at_issue(1)
+            surface = engine._solve_today(sold, market, engine._level, 0.0)
+            level = boundary.boundary(surface, 0.0, float(market.factors["variance"][0]))
+            unit = surface.frame.unit(0.0, 0.0) * surface.frame.base(sold)
+            return math.log(np.ravel(level * unit)[0] / rules.premium)
+
+        low, high = 0.0, min(0.04, contract.highest_fee)
+        while not room(high) < 0 and high < contract.highest_fee:
+            low, high = high, min(2 * high, contract.highest_fee)
+        if not low:
+            low = high / 2
+            while room(low) < 0 and low > 1e-4:
+                low, high = low / 2, low
+        if not room(low) > 0 > room(high):
+            return super().fair_contract(parts, market)
+        return contract.with_fee(brentq(room, low, high, rtol=2e-4))
+
+    def exhibits(self) -> dict[str, pd.DataFrame]:
+        basis, variance = self.basis, self._model.variance
+        if basis.behaviour.model != "optimal" or not basis.contract.allows_surrender:
+            return {}
+        follows = self._model.short_rate.follows_curve
+        if not self._rules.riders or (follows and 0.0 not in self._surfaces):
+            return {}
+        surface = self._surfaces[0.0] if follows else self._surface(0.0)
+        return {"surrender_boundary": boundary.tabulate(surface, variance.initial or variance.mean)}
+
+    @property
+    def _level(self) -> int:
+        """A free boundary needs a finer grid, which two dimensions can afford."""
+        free = self.basis.is_american and self._reduces and grid.is_reducible(self.basis)
+        return self.basis.settings.refinement + 1 + free
+
+    def _surface(self, lag: float) -> Surface:
+        """Return the surface of a model with its own rates, for a policy sold at time `lag`."""
+        lag = 0.0 if self._reduces and grid.is_reducible(self.basis) else round(lag * 12) / 12
+        if lag not in self._surfaces:
+            frame, variance = (
+                self._frame(self._model.short_rate.process, 0.0, lag),
+                self._model.variance,
+            )
+            start = variance.mean if variance.initial is None else variance.initial
+            sold = self._rules.at_issue(1)
+            self._surfaces[lag] = self._solve(frame, sold, start, self._level, self._rules.term)
+        return self._surfaces[lag]
+
+    def _follow(
+        self, holding: Holding, market: MarketState, rates: HullWhite
+    ) -> tuple[Surface, Array]:
+        """Return a surface that serves for today's curve, and the deviation that stands for it.
+
+        The reduced problem does not depend on the curve. Otherwise the last surface is kept for as
+        long as one deviation of its own short rate reproduces today's bonds.
+        """
+        now, term, zero = holding.time, self._rules.term, np.zeros(market.paths)
+        if earlier := [since for since in self._surfaces if since <= now]:
+            surface = self._surfaces[max(earlier)]
+            frame, years = surface.frame, (term - now) * np.array([0.25, 0.5, 0.75, 1.0])
+            if frame.reduced:
+                return surface, zero
+            then = frame.rates.bond(now + frame.lag, now + frame.lag + years, 0.0)
+            moves = np.log(then / rates.bond(market.time, market.time + years, 0.0))
+            if frame.discounted:  # the unit has the last bond already; deaths need the others
+                weight = 1 - self._rules.survival(term) / max(self._rules.survival(now), 1e-300)
+            else:
+                weight = 1.0
+            reach = 2 * surface.grid.rate_spread
+            deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
+            if weight * np.abs(moves - rates.loading(years) * deviation).max() < _CURVE_TOLERANCE:
+                return surface, zero + deviation
+        self._surfaces = {since: s for since, s in self._surfaces.items() if since == 0}
+        self._surfaces[now] = self._solve_today(holding, market, self._level, term)
+        return self._surfaces[now], zero
+
+    def _frame(self, rates: HullWhite, since: float, lag: float) -> Frame:
+        basis, leaves = self.basis, grid.can_leave(self.basis)
+        reduced = self._reduces and grid.is_reducible(basis)
+        scales = "maturity" in self._rules.riders and basis.behaviour.model == "optimal" and leaves
+        discounted = reduced or (self._reduces and scales)
+        carried = float(self._rules.continuous_drain) if discounted and not leaves else 0.0
+        return Frame(self._rules, self._model, rates, since, lag, reduced, discounted, carried)
+
+    def _solve_today(
+        self, holding: Holding, market: MarketState, level: int, until: float
+    ) -> Surface:
+        frame = self._frame(self._model.rates(market)[0], holding.time, market.time - holding.time)
+        return self._solve(frame, holding, float(np.mean(market.factors["variance"])), level, until)
+
+    def _solve(
+        self, frame: Frame, holding: Holding, variance: float, level: int, until: float
+    ) -> Surface:
+        unit = np.mean(frame.unit(frame.since, 0.0) * frame.base(holding))
+        spot = math.log(np.mean(holding.account) / unit) if unit > 0 else 0.0
+        accounts = self._accounts(frame, spot, variance, level)
+        nodes = Grid.around(frame, accounts, variance, level, self.basis.settings.refinement)
+        return solve(self.basis, frame, nodes, self._march, level, until)
+
+
+class _Strip(FourierEngine):
+    """A maturity benefit under random mortality: each path's own survival times one exact put."""
+
+    def __init__(self, basis: Basis, engine: type[Engine]) -> None:
+        super().__init__(basis)
+        self._put = engine(basis.but(contract=basis.contract.gross(), mortality=NoDeaths()))
+        self._ask = self._put.value
+
+    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+        twin = copy.copy(self)
+        twin._ask = self._put.at_issue
+        return twin.value(exposure, market, greeks)
+
+    def _puts(
+        self,
+        rider: str,
+        leg: strip.Leg,
+        sums: Array,
+        exposure: Holding,
+        market: MarketState,
+        greeks: list[str],
+    ) -> Greeks:
+        found = self._ask(exposure, market, greeks)
+        return {name: sums * found[name] for name in {"value", *greeks}}

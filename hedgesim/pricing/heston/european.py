@@ -1,0 +1,79 @@
+"""Maturity and death benefits under Heston-Hull-White, as a strip of Fourier puts.
+
+The strip and the chances of each claim are those of the regime-switching Fourier engine, so any
+mortality model is followed path by path. The puts are those of transform.py. Tested against the
+PDE engine, with which it agrees wherever the transform is exact.
+"""
+
+import numpy as np
+
+from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core import notes
+from hedgesim.markets.heston_hull_white import HestonHullWhite
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.base import Basis
+from hedgesim.pricing.fourier.engine import FourierEngine
+from hedgesim.pricing.heston.pricer import unit_puts
+from hedgesim.pricing.heston.transform import Parameters
+from hedgesim.pricing.strip import Leg
+from hedgesim.state.market import Greeks, MarketState
+
+_FEW_PATHS = 16
+
+
+def model_of(basis: Basis) -> HestonHullWhite:
+    assert isinstance(basis.market, HestonHullWhite)
+    return basis.market
+
+
+class HestonFourierEngine(FourierEngine):
+    name = "heston_fourier"
+
+    def __init__(self, basis: Basis) -> None:
+        super().__init__(basis)
+        self._parameters = Parameters.of(model_of(basis))
+        if not self._parameters.is_exact:
+            notes.warn(
+                "the heston_fourier engine approximates the rate's correlations, which can move a"
+                ' long put by about 1%; engine.name = "heston_pde" is exact'
+            )
+
+    @classmethod
+    def suits(cls, basis: Basis) -> bool:
+        """On a few paths if it is exact, and wherever the PDE would be solved again and again."""
+        model, contract = model_of(basis), basis.contract
+        assert isinstance(contract, VariableAnnuity)
+        if basis.in_history and (model.recalibration or contract.death_benefit):
+            return True
+        return basis.paths <= _FEW_PATHS and Parameters.of(model).is_exact
+
+    def _puts(
+        self,
+        rider: str,
+        leg: Leg,
+        sums: Array,
+        exposure: Holding,
+        market: MarketState,
+        greeks: list[str],
+    ) -> Greeks:
+        rates, deviation = model_of(self.basis).rates(market)
+        years = leg.dates - exposure.time
+        bonds = rates.bond(market.time, market.time + years[:, None], deviation)
+        growth = np.ones(years.size) * self._rules.riders[rider].growth(leg.dates)
+        strikes = np.maximum(growth[:, None] * exposure.bases[rider] * bonds, 1e-100)
+        kept, variance = leg.kept[:, None], market.factors["variance"]
+        forwards = kept * exposure.account / strikes
+        puts = [
+            unit_puts(self._parameters, expiry, variance, row, "vega" in greeks)
+            for expiry, row in zip(years, forwards, strict=True)
+        ]
+        value, delta, gamma, vega = np.swapaxes(puts, 0, 1)
+        figures = {
+            "value": strikes * value,
+            "delta": kept * delta,
+            "gamma": kept**2 * gamma / strikes,
+            "rho": rates.loading(years)[:, None] * strikes * (forwards * delta - value),
+            "vega": strikes * vega,
+        }
+        return {name: sums @ figures[name] for name in {"value", *greeks}}

@@ -1,0 +1,237 @@
+"""The coordinates in which the Heston-Hull-White equation is solved, and surfaces stored on them.
+
+Amounts are divided by a unit. Where that can be the maturity guarantee's present value, the short
+rate drops out of the problem. Otherwise the rate has a short axis of its own: value is smooth in
+it, so a polynomial through a few Gauss-Hermite nodes stands for it, and needs no boundary.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from hedgesim.behaviour.lapse import Lapse
+from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.markets.heston_hull_white import HestonHullWhite
+from hedgesim.markets.hull_white import HullWhite, decay
+from hedgesim.numerics import bicubic
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Basis
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import Greeks
+
+_ACCOUNT_CELLS, _VARIANCE_CELLS = 64, 16
+_LEAST_RATE_SPREAD = 0.01
+_LAYERS_FROM = (0.04, 0.25, 0.6)  # bond volatilities at which the rate needs two more nodes
+
+
+def can_leave(basis: Basis) -> bool:
+    return basis.contract.allows_surrender and basis.behaviour.surrenders
+
+
+def is_reducible(basis: Basis) -> bool:
+    """Return whether the rate matters only through the bond that matures with the contract."""
+    contract, behaviour = basis.contract, basis.behaviour
+    assert isinstance(contract, VariableAnnuity)
+    if contract.death_benefit and basis.has_deaths:
+        return False
+    blind = isinstance(behaviour, Lapse) and behaviour.rates != "vm21" and not behaviour.dynamic
+    return blind or behaviour.model == "optimal" or not can_leave(basis)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A contract, a model, and the unit that amounts are divided by. Time runs from issue."""
+
+    rules: Rules
+    model: HestonHullWhite
+    rates: HullWhite
+    since: float
+    """The time back to which the problem is solved."""
+    lag: float
+    """The time on the rates' own clock at issue."""
+    reduced: bool
+    """Whether the rate needs no axis."""
+    discounted: bool
+    """Whether the unit is the guarantee's present value, or else the guarantee itself."""
+    carried: float
+    """The fees that the unit anticipates, so that the account does not drift across the grid."""
+
+    @cached_property
+    def bases(self) -> dict[str, float]:
+        """Each rider's base as a multiple of the leading one's."""
+        amounts = [rider.guarantee or self.rules.premium for rider in self.rules.riders.values()]
+        return {name: a / amounts[0] for name, a in zip(self.rules.riders, amounts, strict=True)}
+
+    def base(self, holding: Holding) -> Values:
+        return next(iter(holding.bases.values()), self.rules.premium)
+
+    def unit(self, time: Values, deviation: Values) -> Values:
+        """Return the unit for a leading base of 1."""
+        leader, term = next(iter(self.rules.riders.values()), None), self.rules.term
+        guarantee = leader.growth(term if self.discounted else time) if leader else 1.0
+        if not self.discounted:
+            return guarantee * np.ones(np.broadcast(time, deviation).shape)
+        bond = self.rates.bond(time + self.lag, term + self.lag, deviation)
+        return guarantee * bond * np.exp(self.carried * (term - time))
+
+    def loading(self, time: Values) -> Values:
+        """Return the fall in the log of the unit for a rise of 1 in the short rate."""
+        return self.rates.loading(self.rules.term - time) * self.discounted
+
+    def interest(self, times: Array, deviations: Array) -> Array:
+        """Return the rate, less the growth of the unit, in each step and at each deviation."""
+        if self.discounted:
+            return np.full((times.size - 1, deviations.size), self.carried)
+        accrued = self.rates.accrued(times + self.lag) - np.log(self.unit(times, 0.0))
+        return np.asarray((np.diff(accrued) / np.diff(times))[:, None] + deviations)
+
+    def spread(self, variance: float) -> float:
+        """Return the deviation of the log account at maturity."""
+        years = self.rules.term - self.since
+        total = self.model.variance.integral(years, variance) + 2 * self.rates.convexity(years)
+        return max(math.sqrt(total), 0.02)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Tables on it have the shape (rates, variances, accounts)."""
+
+    accounts: Array
+    variances: Array
+    scores: Array
+    """The rate's deviations, in units of `rate_spread`."""
+    rate_spread: float
+
+    @classmethod
+    def around(
+        cls, frame: Frame, accounts: Array, variance: float, level: int, refinement: int
+    ) -> "Grid":
+        years, process = frame.rules.term - frame.since, frame.model.variance
+        usual = max(variance, process.mean, 1e-4)
+        tail = process.volatility**2 * decay(process.reversion, years) / 2
+        highest = max((math.sqrt(usual) + math.sqrt(10 * tail)) ** 2, 4 * usual, 0.8)
+        # Even in √v near zero, where the correlation with the rate is not smooth in v.
+        ends = math.asinh(math.sqrt(2 * highest / usual))
+        variances = (
+            usual / 2 * np.sinh(np.linspace(0, ends, _cells(_VARIANCE_CELLS, level) + 1)) ** 2
+        )
+        rates = frame.rates
+        spread = rates.volatility * math.sqrt(decay(2 * rates.reversion, years))
+        spread, layers = max(spread, _LEAST_RATE_SPREAD), 1
+        if not frame.reduced:
+            more = np.searchsorted(_LAYERS_FROM, spread * rates.loading(years)) + max(refinement, 0)
+            layers = 3 + 2 * int(more)
+        return cls(accounts, variances, hermite_e.hermegauss(layers)[0], spread)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.scores.size, self.variances.size, self.accounts.size
+
+    @property
+    def deviations(self) -> Array:
+        return self.scores * self.rate_spread
+
+    @cached_property
+    def to_powers(self) -> Array:
+        """The matrix that turns values at the rate's nodes into a polynomial's coefficients."""
+        return np.asarray(np.linalg.inv(np.vander(self.scores, increasing=True)))
+
+    @cached_property
+    def by_rate(self) -> Array:
+        """The matrix that differentiates values at the rate's nodes."""
+        lowered = np.diag(np.arange(1.0, self.scores.size), 1)
+        return np.vander(self.scores, increasing=True) @ lowered @ self.to_powers / self.rate_spread
+
+    @cached_property
+    def axes(self) -> tuple[Array, Array]:
+        return bicubic.axis(self.accounts), bicubic.axis(self.variances)
+
+
+def _cells(at_level_zero: int, level: int) -> int:
+    return max(int(at_level_zero * 2.0**level), 6)
+
+
+def _span(frame: Frame, spot: float, variance: float, deviations: float) -> tuple[float, float]:
+    """Return the least and greatest log account that a grid needs."""
+    reach = max(deviations * frame.spread(variance), 0.5)
+    marks = [0.0, spot]
+    if (death := frame.rules.riders.get("death")) is not None:
+        times = np.array([frame.since, frame.rules.term])
+        marks += list(np.log(frame.bases["death"] * death.growth(times) / frame.unit(times, 0.0)))
+    return min(marks) - reach, max(marks) + reach
+
+
+def clustered(frame: Frame, spot: float, variance: float, level: int) -> Array:
+    """Return accounts that crowd around the guarantee, which is a node, and the log `spot`."""
+    low, high = _span(frame, spot, variance, 6.5)
+    width = min(0.15 * frame.spread(variance), 0.2)
+
+    def position(logs: Values) -> Values:
+        return (
+            np.arcsinh(logs / width) + np.arcsinh((logs - spot) / width) + math.asinh(spot / width)
+        )
+
+    logs = np.union1d(np.linspace(low - 2, high + 2, 4000), 0.0)
+    return np.asarray(
+        np.exp(np.interp(_even(position, low, high, _ACCOUNT_CELLS, level), position(logs), logs))
+    )
+
+
+def uniform(frame: Frame, spot: float, variance: float, level: int) -> Array:
+    """Return accounts that are even in their logarithm, with the guarantee as a node."""
+    return np.exp(_even(float, *_span(frame, spot, variance, 4.5), 3 * _ACCOUNT_CELLS, level))
+
+
+def _even(
+    position: Callable[[float], float], low: float, high: float, cells: int, level: int
+) -> Array:
+    first, last, count = position(low), position(high), _cells(cells, level)
+    return (np.arange(count + 1) + round(first / (last - first) * count)) * ((last - first) / count)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The net liability of a policy in force, through time, in the frame's units."""
+
+    frame: Frame
+    grid: Grid
+    times: Array
+    """Ascending. An event's date comes twice: before the event, then after it."""
+    tables: list[Array]
+    above_surrender: bool
+    """Whether the tables hold the gain from staying, which is 0 where holders leave."""
+
+    def at(self, time: float) -> Array:
+        """Return the table after the events of `time`."""
+        n = min(max(int(self.times.searchsorted(time + INSTANT)), 1), self.times.size - 1)
+        gap = self.times[n] - self.times[n - 1]
+        share = (time - self.times[n - 1]) / gap if gap > 0 else 1.0
+        return np.asarray(self.tables[n - 1] * (1 - share) + self.tables[n] * share)
+
+    def read(self, holding: Holding, unit: Values, variance: Array, deviation: Array) -> Greeks:
+        """Return the value and Greeks of policies, given today's `unit` for a leading base of 1."""
+        grid, time, table = self.grid, holding.time, self.at(holding.time)
+        if grid.scores.size > 1:
+            table = np.tensordot(grid.to_powers, table, 1)
+        unit = np.maximum(unit * self.frame.base(holding), 1e-100)
+        ratio = holding.account / unit
+        found = bicubic.look_up(table, *grid.axes, ratio, variance, deviation / grid.rate_spread)
+        if self.above_surrender:
+            found *= found[0] > 0
+            if charge := self.frame.rules.surrender_charge(time + 10 * INSTANT):
+                found[0] -= charge * ratio
+                found[1] -= charge
+        value, delta, gamma, vega, by_score = found
+        rho = self.frame.loading(time) * (ratio * delta - value) + by_score / grid.rate_spread
+        return {
+            "value": unit * value,
+            "delta": delta,
+            "gamma": gamma / unit,
+            "rho": unit * rho,
+            "vega": unit * vega,
+        }

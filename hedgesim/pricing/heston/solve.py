@@ -1,0 +1,164 @@
+"""The backward sweep: the contract's own rules on each event date, and a scheme in between."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from hedgesim.contracts.base import Stage
+from hedgesim.contracts.rules import Holding
+from hedgesim.numerics import bicubic
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Basis
+from hedgesim.pricing.heston.equation import Schedule, Space, Stencils
+from hedgesim.pricing.heston.grid import Frame, Grid, Surface
+from hedgesim.pricing.heston.transform import Parameters
+from hedgesim.state.calendar import INSTANT, multiples, union
+
+March: TypeAlias = Callable[[Space, Schedule, Array], None]
+
+_STEPS_IN_A_YEAR = 8  # an interval has this many times the root of its length
+_SAMPLES = np.array([-3, -1, 1, 3]) / 8
+_SHORT, _KEPT_EVERY, _LAST_STRETCH = 0.1, 0.035, 0.5
+
+
+def solve(
+    basis: Basis, frame: Frame, grid: Grid, march: March, level: int, until: float
+) -> Surface:
+    """Solve back to `frame.since`, and keep the surface from there to `until`."""
+    rules, agenda, space = frame.rules, basis.agenda, _space(frame, grid)
+    dated = union(*agenda.years.values())
+    decisions = agenda.years.get(Stage.ACTION, np.empty(0))
+    if basis.is_american:  # only a change of charge makes an anniversary special
+        decisions = decisions[decisions < len(rules.surrender_terms.charges) + INSTANT]
+        others = (years for stage, years in agenda.years.items() if stage != Stage.ACTION)
+        decisions = dated = union(decisions, *others)
+    elif Stage.ACTION in agenda.continuous:
+        decisions = union(decisions, multiples(basis.steps_per_year, rules.term)[1:])
+    dates = union(dated, decisions)
+    dates = np.append(frame.since, dates[dates > frame.since + INSTANT])
+    events, table = _Events(basis, frame, grid), np.zeros(grid.shape)
+    fastest = np.abs(np.linalg.eigvals(space.rate_motion)).max()
+    kept_times: list[float] = []
+    kept: list[Array] = []
+    for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
+        earlier = decisions[decisions < end - INSTANT].max(initial=0.0)
+        table = events.before(table, end, end - earlier if _among(end, decisions) else None)
+        # Between frequent decisions, an occasional table after one is enough to interpolate.
+        routine = end - start < _SHORT and not _among(end, dated)
+        times = _steps(start, end, level, fastest, basis.is_american)
+        whole = start <= until + INSTANT and not routine and until > frame.since
+        schedule = _schedule(frame, grid, times, basis.is_american)
+        tables = np.empty((times.size if whole else 1, *grid.shape))
+        tables[-1] = table * schedule.in_force[-1]
+        march(space, schedule, tables)
+        table, count = tables[0].copy(), len(tables)
+        if start > until + INSTANT:
+            continue
+        due = not kept or kept_times[-1] - start > _KEPT_EVERY or start > rules.term - _LAST_STRETCH
+        if whole or due or start == frame.since or _among(start, dated):
+            in_force = schedule.in_force[:count, None, None, None]
+            if basis.is_american:
+                tables += schedule.charges[:count, None, None, None] * in_force * grid.accounts
+            tables /= in_force
+            kept_times.extend(times[:count][::-1])
+            kept.extend(tables[::-1])
+    return Surface(frame, grid, np.array(kept_times[::-1]), kept[::-1], basis.is_american)
+
+
+def _among(time: float, dates: Array) -> bool:
+    return bool((np.abs(dates - time) < INSTANT).any())
+
+
+def _space(frame: Frame, grid: Grid) -> Space:
+    rates, by_rate = frame.rates, grid.by_rate
+    drift = rates.reversion * grid.deviations[:, None] * by_rate
+    return Space(
+        Parameters.of(frame.model),
+        Stencils.on(grid.accounts).proportional(),
+        Stencils.on(grid.variances),
+        by_rate,
+        rates.volatility**2 / 2 * by_rate @ by_rate - drift,
+        float(frame.rules.continuous_drain),
+        float(frame.rules.continuous_income),
+    )
+
+
+def _steps(start: float, end: float, level: int, fastest: float, both_ends: bool) -> Array:
+    """Return times that crowd where an event's kinks smooth out, and where a boundary is read.
+
+    The terms in the rate are explicit, so no step is longer than the time scale `fastest` sets.
+    """
+    years = end - start
+    stable = math.ceil(2 * years * fastest)
+    steps = max(round(_STEPS_IN_A_YEAR * math.sqrt(years)), stable, 1)
+    back = np.linspace(1, 0, max(int(steps * 2.0**level), stable, 1) + 1)
+    return np.asarray(end - years * (np.sin(np.pi / 2 * back) if both_ends else back) ** 2)
+
+
+def _schedule(frame: Frame, grid: Grid, times: Array, american: bool) -> Schedule:
+    rules = frame.rules
+    alive = rules.in_force(times if rules.deaths_at_once else np.full(times.size, times[0]))
+    # Where a life table ends, the last survivors are kept just alive so that they have a value.
+    in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
+    guarantees = np.zeros((times.size, grid.scores.size))
+    if (death := rules.riders.get("death")) is not None:
+        column = times[:, None]
+        guarantees += (
+            frame.bases["death"] * death.growth(column) / frame.unit(column, grid.deviations)
+        )
+    charges = np.empty(0)
+    if american:
+        charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
+    volatility = frame.rates.volatility * frame.loading((times[1:] + times[:-1]) / 2)
+    interest = frame.interest(times, grid.deviations)
+    return Schedule(times, in_force, charges, guarantees, interest, volatility)
+
+
+class _Events:
+    """Applies a date's events at several points in each cell, and averages what they change.
+
+    Events put kinks and jumps between nodes. Averaging keeps convergence regular enough to
+    extrapolate.
+    """
+
+    def __init__(self, basis: Basis, frame: Frame, grid: Grid) -> None:
+        self._behaviour, self._frame, self._grid = basis.behaviour, frame, grid
+        accounts = grid.accounts
+        widths = np.gradient(accounts)
+        widths[[0, -1]] = 0.0
+        self._ratios = (accounts + _SAMPLES[:, None] * widths).ravel()
+        self._shape = (*grid.shape[:2], self._ratios.size)
+
+    def before(self, after: Array, time: float, elapsed: float | None) -> Array:
+        """Return the table before a date's events. The holder decides if `elapsed` is given."""
+        frame, rules = self._frame, self._frame.rules
+        # The unit is 1 and the bases shrink to suit, as only ratios matter.
+        per_unit = 1 / frame.unit(time, self._grid.deviations)[:, None, None]
+        account = np.broadcast_to(self._ratios, self._shape).ravel()
+        lead = np.broadcast_to(per_unit, self._shape).ravel()
+        holding = Holding(time, account, {name: lead * k for name, k in frame.bases.items()})
+        unchanged = self._sample(after, self._ratios)
+
+        def value(later: Holding) -> Values:
+            ratios = later.account[: self._ratios.size]  # only a fee can have moved the account
+            return (
+                unchanged if np.array_equal(ratios, self._ratios) else self._sample(after, ratios)
+            )
+
+        if elapsed is None:
+            worth = rules.staying_worth(holding, value)
+        else:
+            choice = self._behaviour.decide(rules.situation(holding, elapsed, value))
+            worth = rules.worth(holding, choice, value)
+        if not rules.deaths_at_once:
+            earlier = rules.in_force(time - 10 * INSTANT)
+            dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
+            worth = worth + dying * (rules.shortfall(holding, "death") - worth)
+        change = (worth - unchanged).reshape(*after.shape[:2], _SAMPLES.size, -1)
+        return np.asarray(after + change.mean(axis=2))
+
+    def _sample(self, table: Array, ratios: Array) -> Array:
+        lines = table.reshape(-1, table.shape[2])
+        return bicubic.along_rows(lines, self._grid.axes[0], ratios).ravel()
