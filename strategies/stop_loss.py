@@ -1,6 +1,6 @@
 """Fully hedged while the guarantee is in the money, and unhedged while it is not.
 
-Use it as `strategy = "strategies/stop_loss.py:StopLoss"`.
+Use it as `strategy = "../strategies/stop_loss.py:StopLoss"`.
 """
 
 import numpy as np

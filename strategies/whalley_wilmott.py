@@ -1,7 +1,7 @@
 """A delta hedge that trades only to the edge of a no-trade band.
 
 Whalley and Wilmott, "An Asymptotic Analysis of an Optimal Hedging Model for Option Pricing with
-Transaction Costs". Use it as `strategy = "strategies/whalley_wilmott.py:WhalleyWilmott"`.
+Transaction Costs". Use it as `strategy = "../strategies/whalley_wilmott.py:WhalleyWilmott"`.
 """
 
 import numpy as np

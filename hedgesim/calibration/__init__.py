@@ -1,1 +1,9 @@
 """Parameters from data."""
+
+from hedgesim.core.registry import Registry
+
+OBSERVERS = Registry(
+    "assumed market in history",
+    __name__,
+)
+"""Who estimates each assumed model's hidden state from the past, in a historical backtest."""

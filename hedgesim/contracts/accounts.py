@@ -67,7 +67,7 @@ class Accounts(Policies):
             self.payouts,
         )
         if self.log:
-            self.log("death", (self.claims - before) / market.discount)
+            self.log("death_claim", (self.claims - before) / market.discount)
 
     def close_day(self, market: MarketState) -> None:
         if self.rules.deaths_at_once and "death" in self.bases:
@@ -199,7 +199,9 @@ def _die(
     if guarantee.size:
         for i in range(account.size):
             start = opening[i] if opening.size else -1.0
-            claim = in_force[i] * share[i] * death_claim(guarantee[i], account[i], discount[i], start)
+            claim = (
+                in_force[i] * share[i] * death_claim(guarantee[i], account[i], discount[i], start)
+            )
             claims[i] += claim
             payouts[i] += claim
     for i in range(account.size):

@@ -1,13 +1,15 @@
 """The base of every scenario table, and the value types the tables share."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from hedgesim.core.registry import suggest
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -33,6 +35,13 @@ class Spec(BaseModel):
         defer_build=True,
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            check_keys(given, [field.alias or name for name, field in cls.model_fields.items()])
+        return given
+
     @field_validator("*", mode="wrap")
     @classmethod
     def _keep_flags_and_numbers_apart(cls, given: Any, check: Any) -> Any:
@@ -40,6 +49,13 @@ class Spec(BaseModel):
         if isinstance(given, bool) and type(value) in (int, float):
             raise ValueError("should be a number, not true or false")
         return value
+
+
+def check_keys(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a key that is not known, and suggest the nearest."""
+    for key in given:
+        if key not in known:
+            raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
 
 
 @dataclass

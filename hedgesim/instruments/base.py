@@ -24,6 +24,10 @@ class Security:
         """Return what one unit pays on a coupon date."""
         raise NotImplementedError
 
+    def notional(self, market: MarketState) -> Values:
+        """Return the amount per unit that costs and limits apply to, or None for its price."""
+        return None
+
     def payoff(self, market: MarketState) -> Values:
         """Return what one unit pays at expiry, apart from any coupon."""
         raise NotImplementedError

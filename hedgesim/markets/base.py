@@ -65,6 +65,11 @@ class Market(Spec):
     model: str
     """The name of the model."""
 
+    @property
+    def has_equity(self) -> bool:
+        """Whether the index is an equity one. In a model of inflation it is the CPI."""
+        return self.model not in ("jarrow_yildirim", "inflation_history")
+
     def start(self, block: Block) -> MarketPaths:
         """Return a block of simulated paths at time 0."""
         raise InputError(f"{self.model} can be assumed by a hedger, but cannot be the world")
@@ -80,6 +85,14 @@ class Market(Spec):
     def as_assumed_in(self, world: "Market") -> "Market":
         """Return the model that engines see when a hedger assumes this one in `world`."""
         return self
+
+    def quoted_by(self, assumed: "Market") -> "Market":
+        """Return the model that sets this world's prices, given the one that the hedger assumes."""
+        return self
+
+    def shocked(self, rate_shift: float, volatility_scale: float) -> "Market | None":
+        """Return the model after a shock to rates and volatility, or None if it cannot show one."""
+        return None
 
     def complete(self, state: MarketState) -> None:
         """Fill in `state.factors` with whatever this model needs and the world does not show."""

@@ -38,6 +38,15 @@ class BlackScholes(Market):
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": self.model}  # following the world lets the hedger see a shock
 
+    def quoted_by(self, assumed: Market) -> Market:
+        return BlackScholes()
+
+    def shocked(self, rate_shift: float, volatility_scale: float) -> Market | None:
+        fixed = (rate_shift and self.rate is not None) or (
+            volatility_scale != 1 and self.volatility is not None
+        )
+        return None if fixed else self
+
     def conditions(self, state: MarketState) -> tuple[Curve, float]:
         """Return the curve and volatility to price with today."""
         curve = state.curve if self.rate is None else Curve.flat(self.rate)

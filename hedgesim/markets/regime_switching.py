@@ -72,6 +72,11 @@ class RegimeSwitching(Market):
     def start(self, block: Block) -> MarketPaths:
         return _Paths(self, block)
 
+    def shocked(self, rate_shift: float, volatility_scale: float) -> Market:
+        rates = [rate + rate_shift for rate in self.rates]
+        volatilities = [volatility * volatility_scale for volatility in self.volatilities]
+        return self.model_copy(update={"rates": rates, "volatilities": volatilities})
+
     def complete(self, state: MarketState) -> None:
         if "regime" not in state.factors:
             state.factors["regime"] = np.full(state.paths, self.regime - 1)

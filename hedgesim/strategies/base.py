@@ -1,0 +1,46 @@
+"""What a strategy must provide."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import Self, TypeAlias
+
+from hedgesim.core.spec import Spec
+from hedgesim.instruments.base import Index, Instrument
+from hedgesim.numerics.arrays import Values
+from hedgesim.pricing.base import Basis
+from hedgesim.strategies.view import View
+
+Positions: TypeAlias = Mapping[str, Values]
+"""Units to hold, by instrument label. An instrument that is left out is not traded."""
+
+
+class Strategy(Spec):
+    """Says what to hold. Its fields are its keys in a `[[hedge]]` table.
+
+    When to trade and what it costs belong to the hedge, and work with any strategy.
+    """
+
+    def for_term(self, years: float) -> Self:
+        """Return the strategy for business that lasts `years`, if its instruments depend on that."""
+        return self
+
+    def trades(self) -> Sequence[Instrument]:
+        """Return the instruments that it may hold. The loop issues, rolls and settles them."""
+        return [Index()]
+
+    def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        """Return why it cannot hedge `basis` with an engine that gives `greeks`, as a clause."""
+        return None
+
+    @abstractmethod
+    def target(self, view: View) -> Positions:
+        """Return the units to hold on each path."""
+
+
+def needs_equity(basis: Basis, greeks: Collection[str], *needed: str) -> str | None:
+    """Return the refusal of a strategy that hedges the `needed` Greeks of a variable annuity."""
+    if basis.contract.kind != "variable_annuity":
+        return f"the {basis.contract.kind} has no equity risk; use tips or tips_rates"
+    if missing := [name for name in needed if name not in greeks]:
+        return f"the engine gives no {missing[0]}, only {', '.join(greeks)}"
+    return None

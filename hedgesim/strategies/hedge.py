@@ -1,0 +1,136 @@
+"""A hedge program: a strategy, when it trades, and what trading costs."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    SerializeAsAny,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from hedgesim.core import plugins
+from hedgesim.core.errors import InputError
+from hedgesim.core.registry import suggest
+from hedgesim.core.spec import NonNegative, Positive, Share, Spec, check_keys
+from hedgesim.instruments.base import Index, Instrument, parse
+from hedgesim.state.calendar import PER_YEAR, Frequency
+from hedgesim.strategies import STRATEGIES
+from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.strategies.view import View
+
+UNHEDGED = "unhedged"
+
+
+class _Plain(Strategy):
+    """A user's object that has a `target` method, but is no `Strategy`."""
+
+    rule: Any
+
+    def trades(self) -> Sequence[Instrument]:
+        return self.rule.trades() if hasattr(self.rule, "trades") else [Index()]
+
+    def target(self, view: View) -> Positions:
+        # Each block has its own copy, so that state kept on the object cannot leak between them.
+        if "rule" not in view.memory:
+            view.memory["rule"] = copy.deepcopy(self.rule)
+        positions: Positions = view.memory["rule"].target(view)
+        return positions
+
+
+class Hedge(Spec):
+    """A hedge program. Its other keys are those of its strategy."""
+
+    name: str = Field(min_length=1)
+    """Its name in results. The default is that of its strategy."""
+    strategy: str
+    """A built-in strategy, or `file.py:Class`. From Python, also a class or an object."""
+    rule: SerializeAsAny[Strategy]
+    rebalance: Frequency | Literal["never", "band"]
+    """A period, a number of trading days, `never` (once, at issue) or `band` (at every step)."""
+    band: Positive | None = None
+    """Trade only where a holding is off target by this share of the premium, in value."""
+    lag: NonNegativeInt = 0
+    """Trading days from a decision to its trade."""
+    ratio: NonNegative = 1.0
+    """The share of the strategy's positions that is held."""
+    cost: Share | dict[str, Share] = 0.0
+    """The share of the value traded that a trade costs, or a table of them by instrument."""
+    fixed_cost: NonNegative = 0.0
+    """A further amount that each trade costs."""
+    minimum_trade: NonNegative = 0.0
+    """Skip trades of less than this value, except the closing one."""
+    position_limit: Positive | None = None
+    """The most that a rebalance may leave in one instrument, long or short, in value."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        shared = [key for key in cls.model_fields if key != "rule"]
+        own = {key: value for key, value in given.items() if key in shared}
+        keys = {key: value for key, value in given.items() if key not in shared}
+        if (chosen := own.get("strategy")) is None:
+            check_keys(keys, shared)
+            raise ValueError(f"strategy is missing; {suggest('', STRATEGIES)}, or file.py:Class")
+        if isinstance(chosen, str):
+            load = plugins.load_class if plugins.is_reference(chosen) else STRATEGIES.choose
+            chosen = load(chosen)
+        else:
+            own["strategy"] = (chosen if isinstance(chosen, type) else type(chosen)).__name__
+        if isinstance(chosen, type) and issubclass(chosen, Strategy):
+            check_keys(keys, [*shared, *chosen.model_fields])
+            if chosen.__abstractmethods__:
+                raise ValueError(f"the plug-in {chosen.__name__} needs a method called 'target'")
+            rule = chosen.model_validate(keys)
+        else:
+            rule = plugins.construct(chosen, keys, "target")
+        rule = rule if isinstance(rule, Strategy) else _Plain(rule=rule)
+        return {"name": own["strategy"].rpartition(":")[2], "rule": rule} | own
+
+    @field_validator("rebalance", mode="before")
+    @classmethod
+    def _known_schedule(cls, given: Any) -> Any:
+        words = [*PER_YEAR, "never", "band"]
+        if isinstance(given, str) and given not in words:
+            raise ValueError(f"{given!r} is no schedule; {suggest(given, words)}")
+        if not isinstance(given, str) and (type(given) is not int or given < 1):
+            raise ValueError("should be a period such as 'weekly', or a whole number of days")
+        return given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.name == UNHEDGED:
+            raise ValueError(f"every run already has a result named {UNHEDGED!r}: choose another")
+        if self.rebalance == "band" and self.band is None:
+            raise ValueError('rebalance = "band" needs the key band')
+        return self
+
+    def for_term(self, years: float) -> Self:
+        """Return the hedge with its instruments settled, for business that lasts `years`."""
+        hedge = self.model_copy(update={"rule": self.rule.for_term(years)})
+        labels = [instrument.label for instrument in hedge.instruments]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"two instruments are called {twice[0]!r}: give each a name")
+        if isinstance(self.cost, dict) and set(self.cost) != set(labels):
+            raise InputError(f"a table of costs must name exactly {', '.join(labels)}")
+        return hedge
+
+    @model_serializer(mode="wrap")
+    def _flatten(self, dump: Any) -> Any:
+        table = dump(self)
+        keys = table.pop("rule")
+        return table if isinstance(self.rule, _Plain) else table | keys
+
+    @property
+    def instruments(self) -> list[Instrument]:
+        with plugins.blame(f"the strategy {self.strategy}", "when it named its instruments"):
+            return [parse(instrument) for instrument in self.rule.trades()]
+
+    def cost_of(self, label: str) -> float:
+        return self.cost[label] if isinstance(self.cost, dict) else self.cost

@@ -1,0 +1,107 @@
+"""What a strategy can see: today and the past, and the engines to ask."""
+
+import datetime
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from hedgesim.instruments.base import Security
+from hedgesim.markets.base import Market
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Basis
+from hedgesim.state.market import Greeks, MarketState
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class View(ABC):
+    """One date, after its events, on a block of paths. Arrays run over paths and are read-only.
+
+    They are overwritten as time moves on, so copy any that you put in `memory`.
+    """
+
+    name: str
+    """The name of the hedge."""
+    time: float
+    """Years from the start."""
+    years_left: float
+    """Years to the last payment."""
+    date: datetime.date | None
+    """The calendar date, in history."""
+    premium: float
+    """The size of the business that is hedged."""
+    memory: dict[str, Any]
+    """Yours to fill. It lasts from one rebalance to the next on the same paths."""
+
+    @property
+    @abstractmethod
+    def market(self) -> MarketState:
+        """The index, the cash account and the models' factors."""
+
+    @property
+    @abstractmethod
+    def basis(self) -> Basis:
+        """The contract, and the `market`, `mortality` and `behaviour` that are assumed today."""
+
+    @property
+    def assumed(self) -> Market:
+        """The model that the hedger prices with today."""
+        return self.basis.market
+
+    @property
+    @abstractmethod
+    def policy(self) -> Mapping[str, Array]:
+        """`in_force`, and the state per policy in force, such as `account` and `guarantee`."""
+
+    @property
+    @abstractmethod
+    def held(self) -> Mapping[str, Array]:
+        """The units held of each instrument that can be traded today."""
+
+    @property
+    @abstractmethod
+    def securities(self) -> Mapping[str, Security]:
+        """The current issue of each instrument that can be traded today."""
+
+    @property
+    @abstractmethod
+    def greeks(self) -> tuple[str, ...]:
+        """The names that `liability` can be asked for."""
+
+    @abstractmethod
+    def liability(self, *greeks: str, gross: bool = False) -> Greeks:
+        """Return figures for the net liability of all policies in force.
+
+        `delta` and `gamma` are per unit of the index, so holding `delta` units hedges it. With
+        `gross`, fee income is left out.
+        """
+
+    @abstractmethod
+    def instrument(self, label: str, *greeks: str) -> Greeks:
+        """Return figures for one unit of an instrument, under the hedger's assumptions."""
+
+    @abstractmethod
+    def price(self, label: str) -> Array:
+        """Return the price at which one unit trades."""
+
+    @abstractmethod
+    def bond(self, years: float) -> Values:
+        """Return the assumed value of 1 paid `years` from now."""
+
+    @abstractmethod
+    def cost(self, label: str) -> float:
+        """Return the share of the value traded that an instrument costs."""
+
+    @abstractmethod
+    def shifted(self, growth: Values = 1.0, **factors: Values) -> "View":
+        """Return today as it would be if the index jumped by `growth` and these factors were set."""
+
+    @abstractmethod
+    def show(self, name: str, table: "pd.DataFrame") -> None:
+        """Add rows to a table of the result. Only those from the first block of paths are kept."""
+
+    @property
+    @abstractmethod
+    def is_shown(self) -> bool:
+        """Whether this is the block whose tables are kept."""
