@@ -1,0 +1,78 @@
+"""What the loop needs from the business that is hedged, be it one contract or a book."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from typing import TypeAlias
+
+import pandas as pd
+
+from hedgesim.markets.base import Market
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.simulation.clock import Clock, Duty
+from hedgesim.simulation.output import Columns
+from hedgesim.state.block import Block
+from hedgesim.state.calendar import Calendar
+from hedgesim.state.market import Greeks, MarketState
+
+Log: TypeAlias = Callable[..., None]
+"""Takes an event's name, and its `amount` or `units` on each path."""
+
+EXPERIENCE = ("mortality_experience", "behaviour_experience")
+
+
+class Liabilities(ABC):
+    """The business on one block of paths. Every array runs over paths."""
+
+    greeks: tuple[str, ...]
+    """The names that `value` can be asked for."""
+
+    @abstractmethod
+    def duties(self) -> Iterator[Duty]:
+        """Return its events."""
+
+    @abstractmethod
+    def value(
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None
+    ) -> Greeks:
+        """Return at least `greeks` for all that is in force, its fund scaled by `growth`."""
+
+    @abstractmethod
+    def assume(self, model: Market) -> None:
+        """Price under another model from now on."""
+
+    @abstractmethod
+    def flows(self) -> dict[str, Array]:
+        """Return the present values so far of `CASH_FLOWS` and of `EXPERIENCE`."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Array]:
+        """Return `in_force`, and the mean state of a policy in force."""
+
+    def exhibits(self) -> dict[str, pd.DataFrame]:
+        """Return tables about how it is priced, on the first day of one path."""
+        return {}
+
+    def tables(self) -> dict[str, Columns]:
+        """Return any tables of its own, once the run is over."""
+        return {}
+
+
+class Business(ABC):
+    """Policies with their engines, ready to be run on any block."""
+
+    years: float
+    """The years to the last payment."""
+    premium: float
+    """Its size, against which bands and errors are measured."""
+    greeks: tuple[str, ...]
+    """What its engines can give."""
+    policies: int = 1
+    """The rows of state on each path."""
+
+    @abstractmethod
+    def times(self, calendar: Calendar, horizon: float) -> Array:
+        """Return the times at which it needs the clock to tick."""
+
+    @abstractmethod
+    def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
+        """Return the business on a block of paths, before the first day's events."""

@@ -1,0 +1,164 @@
+"""Policyholders who hold one contract and behave alike, on a block of paths."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hedgesim.behaviour.base import Behaviour
+from hedgesim.contracts.base import Policies
+from hedgesim.core.errors import InputError
+from hedgesim.markets.base import Market
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Engine
+from hedgesim.simulation.business import EXPERIENCE, Log
+from hedgesim.simulation.decrements import Decrements
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import Greeks, MarketState
+
+_MORTALITY, _BEHAVIOUR = EXPERIENCE
+
+
+@dataclass(frozen=True)
+class Group:
+    """A share of the policyholders: what they do, and what the hedger takes them to do."""
+
+    share: float
+    behaviour: Behaviour
+    engine: Engine
+    """The hedger's."""
+    holder: Engine | None
+    """The policyholder's own, if they weigh what each action is worth."""
+    gross: Engine | None
+    """The hedger's without fee income, if behaviour does not depend on that."""
+
+    @property
+    def assumed(self) -> Behaviour:
+        return self.engine.basis.behaviour
+
+    def with_engines(self, change: Callable[[Engine], Engine]) -> "Group":
+        """Return the group with each engine changed. Shared engines stay shared."""
+        engine = change(self.engine)
+        holder = engine if self.holder is self.engine else self.holder and change(self.holder)
+        return replace(self, engine=engine, holder=holder, gross=self.gross and change(self.gross))
+
+
+class Cohort:
+    """A group's policies, and their experience: the gain from events not going as assumed.
+
+    Experience is measured by playing the rest of the day on a copy of the policies, a shadow, to
+    which the assumed deaths or actions happen instead.
+    """
+
+    def __init__(
+        self,
+        group: Group,
+        policies: Policies,
+        decrements: Decrements,
+        market: MarketState,
+        log: Log | None,
+    ) -> None:
+        self.group = group.with_engines(lambda engine: engine.for_block())
+        self.policies, self._decrements, self._market, self._log = policies, decrements, market, log
+        self.experience = {name: np.zeros(market.paths) for name in EXPERIENCE}
+        self._shadows: dict[str, Policies] = {}
+        self._years = group.engine.basis.contract.years
+        self._surprises = group.behaviour is not group.assumed or (
+            decrements.are_drawn and group.behaviour.surrenders
+        )
+        if log:
+            policies.log = lambda event, amount: log(event, amount=amount)
+
+    def assume(self, model: Market) -> None:
+        old = self.group.engine.basis.market
+
+        def rebuilt(engine: Engine) -> Engine:
+            follows = engine.basis.market is old
+            return type(engine)(engine.basis.but(market=model)) if follows else engine
+
+        self.group = self.group.with_engines(rebuilt)
+
+    def each(self, method: str) -> None:
+        """Call a method of `Policies` that happens alike to the policies and their shadows."""
+        for policies in (self.policies, *self._shadows.values()):
+            getattr(policies, method)(self._market)
+
+    def die(self, chance: Values, assumed: Values | None) -> None:
+        """Settle deaths. `assumed` is the hedger's chance, if it may differ from what happens."""
+        policies = self.policies
+        if assumed is not None:
+            self._shadows[_MORTALITY] = policies.copy()
+            self._shadows[_MORTALITY].die(assumed, self._market)
+        share = self._decrements.share("death", chance, policies.in_force)
+        if self._log:
+            self._log("death", units=share * policies.in_force)
+        policies.die(share, self._market)
+
+    def act(self) -> None:
+        group, policies, market = self.group, self.policies, self._market
+        choice = self._decide(group.behaviour, group.holder)
+        expected = choice
+        if self._surprises:
+            self._shadows[_BEHAVIOUR] = policies.copy()
+            if group.behaviour is not group.assumed:
+                expected = self._decide(group.assumed, group.engine)
+        for shadow in self._shadows.values():
+            shadow.act(expected, market)
+        leaving = self._decrements.share("lapse", choice.surrender, policies.in_force)
+        policies.act(replace(choice, surrender=leaving), market)
+
+    def _decide(self, behaviour: Behaviour, engine: Engine | None) -> Any:
+        def value(exposure: Any) -> Values:
+            if engine is None:
+                raise InputError(f"the behaviour {behaviour.model} must set needs_values = True")
+            return engine.value(exposure, self._market, ("value",))["value"]
+
+        return behaviour.decide(self.policies.situation(value))
+
+    def surrender(self, chance: Array) -> None:
+        """Surrender policies in a way that the hedger has not assumed."""
+        if _BEHAVIOUR not in self._shadows:
+            self._shadows[_BEHAVIOUR] = self.policies.copy()
+        leaving = self._decrements.share("lapse", chance, self.policies.in_force)
+        self.policies.surrender(leaving, self._market)
+
+    def review(self) -> None:
+        """Book the day's experience."""
+        if not self._shadows:
+            return
+        better = self._surplus(self.policies)
+        for name in (_BEHAVIOUR, _MORTALITY):
+            if name in self._shadows:
+                expected = self._surplus(self._shadows.pop(name))
+                self.experience[name] += better - expected
+                better = expected
+
+    def _surplus(self, policies: Policies) -> Values:
+        owed = self._value(policies, self.group.engine, ("value",), self._market)["value"]
+        return policies.net_cash() - owed * self._market.discount
+
+    def value(
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
+    ) -> Greeks:
+        engine = self.group.gross if gross else self.group.engine
+        if engine is None:
+            raise InputError(
+                "the gross liability is not defined where the assumed behaviour weighs the fees:"
+                ' hedge liability = "net", or assume another behaviour'
+            )
+        return self._value(self.policies, engine, greeks, market, growth)
+
+    def _value(
+        self,
+        policies: Policies,
+        engine: Engine,
+        greeks: Collection[str],
+        market: MarketState,
+        growth: Values = None,
+    ) -> Greeks:
+        if policies.time > self._years - INSTANT:
+            return {name: np.zeros(market.paths) for name in greeks}
+        exposure = policies.exposure(growth)
+        found = engine.value(exposure, market, greeks)
+        return policies.total({name: found[name] for name in greeks}, exposure, market)

@@ -1,0 +1,48 @@
+"""The log of events and trades on the paths that keep a full ledger."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.simulation.business import Log
+from hedgesim.simulation.clock import Clock
+from hedgesim.simulation.output import Columns, Piece
+
+_FIGURES = ("units", "price", "amount", "cost")
+
+
+def dated(clock: Clock, ticks: Values) -> Columns:
+    """Return the `time` of each tick, and its `date` if the world has dates."""
+    times = clock.times[ticks]
+    dates = clock.calendar.dates(times)
+    return {"time": times} | ({} if dates is None else {"date": dates})
+
+
+class Journal:
+    def __init__(self, clock: Clock, first: int, kept: int) -> None:
+        self._clock, self._first, self._kept = clock, first, kept
+        self._entries: dict[str | None, list[tuple[int, str, str, Array]]] = defaultdict(list)
+
+    def of(self, hedge: str | None) -> Log | None:
+        """Return the log of a hedge, or with None of the business. There is none if none is kept."""
+        return partial(self._add, hedge) if self._kept else None
+
+    def _add(self, hedge: str | None, event: str, instrument: str = "", **given: Values) -> None:
+        figures = np.full((len(_FIGURES), self._kept), np.nan)
+        for name, values in given.items():
+            figures[_FIGURES.index(name)] = values[: self._kept] if np.ndim(values) else values
+        self._entries[hedge].append((self._clock.tick, event, instrument, figures))
+
+    def pieces(self) -> Iterator[Piece]:
+        """Return a row for each event on each path where it moved anything, path by path."""
+        for hedge, entries in self._entries.items():
+            ticks, events, instruments, figures = map(np.array, zip(*entries, strict=True))
+            moved = np.nan_to_num(figures[:, [0, 2]]).any(axis=1)
+            path, entry = np.nonzero(moved.T)
+            columns = {"path": self._first + path, **dated(self._clock, ticks[entry])}
+            columns |= {"event": events[entry], "instrument": instruments[entry]}
+            columns |= {name: figures[entry, k, path] for k, name in enumerate(_FIGURES)}
+            yield Piece("events", hedge, columns)

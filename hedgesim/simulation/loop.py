@@ -1,0 +1,57 @@
+"""Run one block of paths through one SimPy environment."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Protocol
+
+import pandas as pd
+
+from hedgesim.core import notes
+from hedgesim.simulation.clock import Duty
+from hedgesim.simulation.ledger import Ledger
+from hedgesim.simulation.output import Output, Piece
+from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.run import Run
+from hedgesim.simulation.totals import PROFILE_PATHS, Profile, closing_totals
+from hedgesim.state.block import Block
+
+
+class Watcher(Protocol):
+    """Records a run without changing it."""
+
+    def duties(self) -> Iterator[Duty]: ...
+
+    def pieces(self) -> Iterator[Piece]: ...
+
+
+def run_block(plan: Plan, block: Block) -> Output:
+    with notes.collect() as noted:
+        run = Run(plan, block)
+        watchers = _watchers(run)
+        run.clock.run(chain(run.duties(), *(watcher.duties() for watcher in watchers)))
+        pieces = [*closing_totals(run), *run.journal.pieces(), *run.shown]
+        pieces += [piece for watcher in watchers for piece in watcher.pieces()]
+        pieces += [Piece(name, None, rows) for name, rows in run.liabilities.tables().items()]
+    return Output(pieces, noted)
+
+
+def rehearse(plan: Plan, block: Block) -> dict[str, pd.DataFrame]:
+    """Run the first step, so that faults show at once and workers inherit solved engines.
+
+    Return the engines' tables about their solutions.
+    """
+    with notes.collect():
+        run = Run(plan, block)
+        run.clock.run(chain(run.duties(), *(w.duties() for w in _watchers(run))), until=0)
+        exhibits = run.liabilities.exhibits()
+        run.clock.run((), until=1)
+    return exhibits
+
+
+def _watchers(run: Run) -> list[Watcher]:
+    watchers: list[Watcher] = []
+    if run.kept:
+        watchers.append(Ledger(run))
+    if run.block.first < PROFILE_PATHS:
+        watchers.append(Profile(run))
+    return watchers

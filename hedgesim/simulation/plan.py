@@ -1,0 +1,68 @@
+"""Everything that a worker needs to run any block of one variant."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from hedgesim.markets.base import MarketPaths, World
+from hedgesim.markets.shocks import Shocks
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.base import Pricer
+from hedgesim.simulation.business import Business
+from hedgesim.simulation.desk import hedge_times
+from hedgesim.state.block import Block
+from hedgesim.state.calendar import INSTANT, Calendar, Frequency, union
+from hedgesim.strategies.hedge import Hedge
+
+
+class Overlay(Protocol):
+    """A change to any world's paths."""
+
+    def times(self, calendar: Calendar, horizon: float) -> Array:
+        """Return the times at which it needs the clock to tick."""
+
+    def wrap(self, paths: MarketPaths, block: Block, calendar: Calendar) -> MarketPaths:
+        """Return the changed paths."""
+
+
+@dataclass
+class Plan:
+    world: World
+    shocks: Shocks | None
+    overlays: list[Overlay]
+    """Laid over the world in order, after its shocks."""
+    business: Business
+    hedges: list[Hedge]
+    assumed: Pricer
+    quoting: Pricer
+    """Sets the prices at which instruments trade."""
+    step: Frequency
+    horizon: float
+    """When the run stops: the last payment, unless the data or the user stop it sooner."""
+    ledger_paths: int = 0
+    """The paths, counted from the first, that keep a full ledger."""
+    attribution: str = "ledger"
+    """The paths on which P&L is attributed: `none`, `ledger` or `all`."""
+    times: Array = field(init=False)
+    """The time of every tick."""
+
+    def __post_init__(self) -> None:
+        calendar, horizon, term = self.world.calendar, self.horizon, self.business.years
+        self.tick_at(
+            calendar.steps(self.step, horizon),
+            self.business.times(calendar, horizon),
+            *(overlay.times(calendar, horizon) for overlay in self.all_overlays),
+            *(hedge_times(hedge, calendar, horizon, term, self.step) for hedge in self.hedges),
+        )
+
+    @property
+    def all_overlays(self) -> list[Overlay]:
+        return [self.shocks, *self.overlays] if self.shocks else self.overlays
+
+    def tick_at(self, *schedules: Array) -> None:
+        """Set the clock to tick at these times, as far as the horizon."""
+        times = union(0.0, self.horizon, *schedules)
+        self.times = times[times <= self.horizon + INSTANT]
+
+    @property
+    def is_cut_short(self) -> bool:
+        return bool(self.horizon < self.world.calendar.times(self.business.years) - INSTANT)

@@ -1,0 +1,98 @@
+"""A plan at work on one block of paths: the market, the business and the desks."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from hedgesim.calibration import OBSERVERS
+from hedgesim.contracts.base import Stage
+from hedgesim.markets.base import Market
+from hedgesim.numerics.arrays import Array
+from hedgesim.simulation.clock import Clock, Duty
+from hedgesim.simulation.desk import Desk
+from hedgesim.simulation.journal import Journal
+from hedgesim.simulation.output import Piece
+from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.valuation import Valuation
+from hedgesim.state.block import Block
+from hedgesim.strategies.hedge import UNHEDGED
+
+
+class Run:
+    def __init__(self, plan: Plan, block: Block) -> None:
+        self.plan, self.block = plan, block
+        calendar = plan.world.calendar
+        self.clock = Clock(calendar, plan.times)
+        self.kept = min(max(plan.ledger_paths - block.first, 0), block.paths)
+        """How many of the block's paths keep a full ledger."""
+        self._paths = plan.world.start(block)
+        for overlay in plan.all_overlays:
+            self._paths = overlay.wrap(self._paths, block, calendar)
+        self.market = self._paths.state
+        self._assumed = plan.assumed.basis.market
+        observed = plan.world.is_history and self._assumed.model in OBSERVERS
+        self._observer = OBSERVERS[self._assumed.model](self._assumed) if observed else None
+        self._shock = (0.0, 1.0)
+        opening = self._observe()
+        self.journal = Journal(self.clock, block.first, self.kept)
+        self.liabilities = plan.business.open(block, self.market, self.clock, self.journal.of(None))
+        self.valuation = Valuation(self.liabilities, self.market, plan.assumed, plan.quoting)
+        self._price_with(opening)
+        self.shown: list[Piece] = []
+        """The tables that strategies have added."""
+        desk = partial(Desk, business=plan.business, step=plan.step, clock=self.clock)
+        self.desks = [
+            desk(
+                hedge,
+                valuation=self.valuation,
+                log=self.journal.of(hedge.name),
+                shown=self.shown if block.number == 0 else None,
+            )
+            for hedge in plan.hedges
+        ]
+
+    def duties(self) -> Iterator[Duty]:
+        yield Duty(Stage.MARKET, self.clock.all[1:], self._move)
+        yield from self.liabilities.duties()
+        for desk in self.desks:
+            yield from desk.duties()
+
+    def _move(self) -> None:
+        self._paths.advance(self.clock.time)
+        self.valuation.forget()
+        model = self._observe()
+        shock = self._shock
+        if self.plan.shocks:
+            shock = self.plan.shocks.in_effect(self.clock.calendar, self.clock.time)
+        if model is not self._assumed or shock != self._shock:
+            self._shock = shock
+            self._price_with(model)
+
+    def _observe(self) -> Market:
+        """Show the hedger today's market, and return the model that they then assume."""
+        model: Market = self._observer.observe(self.market) if self._observer else self._assumed
+        model.complete(self.market)
+        return model
+
+    def _price_with(self, assumed: Market) -> None:
+        self._assumed = assumed
+        shared = self.plan.quoting is self.plan.assumed
+        quoting = assumed if shared else self.plan.quoting.basis.market
+        if self._shock != (0.0, 1.0):
+            quoting = quoting.shocked(*self._shock) or quoting
+        self.valuation.use(quoting if shared else assumed, quoting)
+
+    def lines(self) -> dict[str, dict[str, Array]]:
+        """Return, for no hedge and for each, the present values that add up to its P&L so far."""
+        flows = self.liabilities.flows()
+        owed = self.valuation.liability(("value",))["value"]
+        common = {
+            "fees": flows["fees"],
+            "charges": flows["charges"],
+            "claims": 0.0 - flows["claims"],
+            "liability": 0.0 - owed * self.market.discount,
+        }
+        nothing = np.zeros(self.block.paths)
+        lines = {UNHEDGED: common | {"dividends": nothing, "costs": nothing}}
+        return lines | {desk.hedge.name: common | desk.lines() for desk in self.desks}

@@ -1,0 +1,69 @@
+"""What every path reports: its closing totals, and for the first paths its P&L along the way."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from hedgesim.contracts.base import Stage
+from hedgesim.numerics.arrays import Array
+from hedgesim.simulation.business import EXPERIENCE
+from hedgesim.simulation.clock import Duty
+from hedgesim.simulation.desk import RECORD
+from hedgesim.simulation.output import Columns, Piece
+from hedgesim.simulation.run import Run
+from hedgesim.state.calendar import multiples
+
+PROFILE_PATHS = 10_000
+_QUARTERLY_UP_TO = 10
+
+
+def closing_totals(run: Run) -> Iterator[Piece]:
+    """Return a row for each path and hedge, in present values."""
+    block, flows = run.block, run.liabilities.flows()
+    keys: Columns = {"path": block.first + np.arange(block.paths)}
+    if (start := run.clock.calendar.start) is not None:
+        keys["start"] = np.full(block.paths, np.datetime64(start, "D"))
+        keys["years"] = np.full(block.paths, run.clock.time)
+    memos = {name: flows[name] for name in (*EXPERIENCE, "payouts")}
+    memos["index"] = run.market.index
+    desks = {desk.hedge.name: desk.positions.values() for desk in run.desks}
+    for name, lines in run.lines().items():
+        pnl = np.sum(list(lines.values()), axis=0)
+        if not np.isfinite(pnl).all():
+            raise ArithmeticError(f"the P&L of {name!r} is not a number on some paths")
+        trading = {
+            figure: sum((getattr(p, figure) for p in desks.get(name, ())), np.zeros(block.paths))
+            for figure in ("turnover", "trades")
+        }
+        yield Piece("paths", name, keys | {"pnl": pnl} | lines | trading | memos)
+
+
+class Profile:
+    """The P&L so far, each quarter of a short run and each year of a long one."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, clock = run, run.clock
+        self._paths = min(PROFILE_PATHS - run.block.first, run.block.paths)
+        horizon = run.plan.horizon
+        years = multiples(4 if horizon < _QUARTERLY_UP_TO + 0.1 else 1, horizon + 0.01)
+        self._ticks = clock.ticks(np.append(clock.calendar.times(years), horizon))
+        times = clock.times[self._ticks]
+        if clock.calendar.start is not None:  # so that the paths of different starts line up
+            near = years[np.abs(times[:, None] - years).argmin(axis=1)]
+            times = np.where(np.abs(times - near) < 0.03, near, times)
+        self._times = times
+        self._rows: dict[str, list[Array]] = defaultdict(list)
+
+    def duties(self) -> Iterator[Duty]:
+        yield Duty(Stage.MARK, self._ticks, self._record, RECORD)
+
+    def _record(self) -> None:
+        for name, lines in self._run.lines().items():
+            self._rows[name].append(
+                np.sum([line[: self._paths] for line in lines.values()], axis=0)
+            )
+
+    def pieces(self) -> Iterator[Piece]:
+        for name, rows in self._rows.items():
+            yield Piece("profile", name, {"time": self._times, "pnl": np.array(rows)})

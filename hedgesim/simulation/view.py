@@ -1,0 +1,118 @@
+"""The view that a desk gives its strategy."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from hedgesim.core.errors import InputError
+from hedgesim.instruments.base import Security
+from hedgesim.instruments.bond import Bond
+from hedgesim.numerics.arrays import Array, Values, read_only
+from hedgesim.pricing.base import Basis
+from hedgesim.simulation.output import Piece
+from hedgesim.simulation.position import Position
+from hedgesim.simulation.valuation import Valuation
+from hedgesim.state.market import Greeks, MarketState
+from hedgesim.strategies.hedge import Hedge
+from hedgesim.strategies.view import View
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _locked(arrays: Mapping[str, Values]) -> dict[str, Values]:
+    return {name: read_only(values) for name, values in arrays.items()}
+
+
+class DeskView(View):
+    def __init__(
+        self,
+        hedge: Hedge,
+        positions: dict[str, Position],
+        valuation: Valuation,
+        premium: float,
+        end: float,
+        shown: list[Piece] | None,
+    ) -> None:
+        self._hedge, self._positions, self._valuation = hedge, positions, valuation
+        self._end, self._shown = end, shown
+        self.name, self.premium, self.memory = hedge.name, premium, {}
+
+    def today(self) -> Self:
+        market = self._valuation.market
+        self.time, self.years_left, self.date = market.time, self._end - market.time, market.date
+        return self
+
+    @property
+    def market(self) -> MarketState:
+        market = self._valuation.market
+        arrays = {
+            name: getattr(market, name) for name in ("index", "growth", "discount", "dividends")
+        }
+        past = None if market.past is None else read_only(market.past.copy())
+        return replace(market, **_locked(arrays), past=past, factors=_locked(market.factors))
+
+    @property
+    def basis(self) -> Basis:
+        return self._valuation.basis
+
+    @property
+    def policy(self) -> Mapping[str, Array]:
+        return _locked(self._valuation.liabilities.describe())
+
+    @property
+    def held(self) -> Mapping[str, Array]:
+        return {label: read_only(self._positions[label].held) for label in self.securities}
+
+    @property
+    def securities(self) -> Mapping[str, Security]:
+        return {label: p.security for label, p in self._positions.items() if p.security is not None}
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        return self._valuation.liabilities.greeks
+
+    def liability(self, *greeks: str, gross: bool = False) -> Greeks:
+        return _locked(self._valuation.liability(greeks or ("value",), gross))
+
+    def instrument(self, label: str, *greeks: str) -> Greeks:
+        return _locked(self._valuation.instrument(self._security(label), greeks or ("value",)))
+
+    def price(self, label: str) -> Array:
+        price: Array = read_only(self._valuation.price(self._security(label)))
+        return price
+
+    def _security(self, label: str) -> Security:
+        if label not in (securities := self.securities):
+            raise InputError(f"{label!r} cannot be traded today, only {', '.join(securities)}")
+        return securities[label]
+
+    def bond(self, years: float) -> Values:
+        bond = Bond().issue(self._valuation.market, self.time + years, np.empty(0))
+        return self._valuation.instrument(bond, ("value",))["value"]
+
+    def cost(self, label: str) -> float:
+        return self._hedge.cost_of(label)
+
+    def shifted(self, growth: Values = 1.0, **factors: Values) -> View:
+        twin = copy.copy(self)
+        twin._valuation = self._valuation.shifted(growth, **factors)
+        return twin
+
+    def show(self, name: str, table: "pd.DataFrame") -> None:
+        if not (name.isidentifier() and name.isascii()) or name in _RESERVED:
+            raise InputError(f"a table cannot be called {name!r}: choose another plain word")
+        if self._shown is not None:
+            arrays = {str(column): table[column].to_numpy(copy=True) for column in table}
+            columns = {n: a.astype(str) if a.dtype == object else a for n, a in arrays.items()}
+            self._shown.append(Piece(name, self._hedge.name, columns))
+
+    @property
+    def is_shown(self) -> bool:
+        return self._shown is not None
+
+
+_RESERVED = ("paths", "ledger", "events", "profile", "summary", "attribution")
