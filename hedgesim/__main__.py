@@ -1,0 +1,3 @@
+from hedgesim.cli import main
+
+main()

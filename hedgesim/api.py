@@ -1,0 +1,88 @@
+"""Run and price scenarios from Python. The command line calls these too."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hedgesim.core.errors import InputError
+from hedgesim.core.notes import add, collect
+from hedgesim.studies import storage
+from hedgesim.studies.checkpoints import Checkpoints
+from hedgesim.studies.manifest import identity
+from hedgesim.studies.planning import naming
+from hedgesim.studies.pricing import Quote, quote_scenario
+from hedgesim.studies.result import Result
+from hedgesim.studies.runner import Pool, Progress, run_study
+from hedgesim.studies.study import Source, load_study
+from hedgesim.studies.workers import cores, run_locally
+
+
+def run(
+    scenario: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a study.
+
+    Args:
+        scenario: A TOML file, the name of a bundled scenario, or the same tables as a dict.
+        set: Dotted keys to change, such as `{"hedge.cost": 0.001}`.
+        out: A folder for the result and its report. Without it, nothing is written.
+        workers: The processes to use. The default is one for each core.
+        cluster: The address of a Dask scheduler to run on instead.
+        resume: Take up the blocks that a broken run into `out` had finished.
+        progress: Called with the number of paths done and the total.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}, but there must be at least 1")
+    if resume and out is None:
+        raise InputError("resume needs out, the folder that the broken run was writing")
+    with collect() as noted:
+        study = load_study(scenario, set)
+    record, checkpoints = identity(study), None
+    if out is not None:
+        storage.check_replaceable(Path(out))
+        checkpoints = Checkpoints(Path(out), record)
+    pool: Pool = partial(run_locally, workers=workers or cores())
+    if cluster is not None:
+        from hedgesim.studies.cluster import run_on_cluster
+
+        pool = partial(run_on_cluster, address=cluster)
+    result = run_study(study, record, pool, noted, checkpoints, resume, progress)
+    for note in result.notes:
+        add(note)
+    if out is not None and checkpoints is not None:
+        save(result, out)
+        checkpoints.remove()
+    return result
+
+
+def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
+    """Value a scenario's contract on the day of sale, under the hedger's assumptions."""
+    quotes = price_variants(scenario, {**(set or {}), "sweep": {}})
+    return quotes[0][1]
+
+
+def price_variants(
+    scenario: Source, set: Mapping[str, Any] | None = None
+) -> list[tuple[dict[str, str], Quote]]:
+    """Return the swept values and the quote of each variant."""
+    study, quotes = load_study(scenario, set), []
+    for variant in study.variants:
+        with naming(study.where(variant)):
+            quotes.append((variant.labels, quote_scenario(variant.scenario)))
+    return quotes
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> None:
+    """Store a result with its report. An earlier result in `folder` is replaced."""
+    from hedgesim.reporting.report import write_report
+
+    storage.save(result, Path(folder), write_report)

@@ -1,0 +1,95 @@
+"""`hedgesim run` and `hedgesim price`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hedgesim.cli.output import err, out, print_json, showing_notes
+
+Scenario = Annotated[str, typer.Argument(help="A TOML file, or a name from `hedgesim list`.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. May be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    from hedgesim.studies.overrides import parse_setting
+
+    return dict(map(parse_setting, settings or ()))
+
+
+def run(
+    scenario: Scenario,
+    settings: Settings = None,
+    folder: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="DIR", help="The result's folder. Default: a new one in reports."
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes to use. Default: one a core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish a run that broke off.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a study, print its results and write its report."""
+    from hedgesim import api
+    from hedgesim.cli import results
+    from hedgesim.studies.storage import unused_folder
+
+    folder = folder or unused_folder(Path("reports"), Path(scenario).stem)
+    changes = parse_settings(settings)
+    try:
+        with showing_notes(), progress_bar() as progress:
+            result = api.run(
+                scenario,
+                changes,
+                out=folder,
+                workers=workers,
+                cluster=cluster,
+                resume=resume,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        err.print("interrupted: run the same command with --resume to finish")
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json(results.document(result))
+    else:
+        results.print_result(result)
+        out.print(f"\nReport: {folder / 'report.html'}")
+
+
+def price(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Value the contract on the day of sale, under the hedger's assumptions."""
+    from hedgesim import api
+    from hedgesim.cli import results
+
+    with showing_notes() as noted:
+        quote = api.price(scenario, parse_settings(settings))
+    if as_json:
+        print_json(asdict(quote) | {"notes": [note._asdict() for note in noted]})
+    else:
+        results.print_quote(quote)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Yield a callback that shows progress, if standard error is a terminal."""
+    from rich.progress import Progress
+
+    with Progress(console=err, transient=True, disable=not err.is_terminal) as bar:
+        task = bar.add_task("Pricing", total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description="Running"
+        )

@@ -1,0 +1,89 @@
+"""Finished blocks, saved as they complete so that a broken run can be resumed."""
+
+import json
+import shutil
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.core.notes import Note
+from hedgesim.simulation.output import Output, Piece
+from hedgesim.studies.manifest import fingerprint
+
+_RECORD = "run.json"
+_CHANGES = {
+    "scenarios": "the scenario",
+    "inputs": "an input file",
+    "objects": "a plug-in",
+    "packages": "the installed software",
+}
+
+
+class Checkpoints:
+    """They live beside the result's folder, in `NAME.partial`, until the result is stored."""
+
+    def __init__(self, out: Path, record: dict[str, Any]) -> None:
+        out = out.resolve()
+        self._root, self._record = out.with_name(f"{out.name}.partial"), record
+        self._folder = self._root / fingerprint(record)
+
+    def check_resumable(self) -> None:
+        if (self._folder / _RECORD).is_file():
+            return
+        others = sorted(self._root.glob(f"*/{_RECORD}"), key=lambda path: path.stat().st_mtime)
+        if not others:
+            notes.warn("there was no unfinished run to resume, so this one started afresh")
+            return
+        earlier = json.loads(others[-1].read_bytes())
+        changed = [
+            words for key, words in _CHANGES.items() if earlier.get(key) != self._record[key]
+        ]
+        raise InputError(
+            f"cannot resume {self._root}: {' and '.join(changed)} changed since it was run;"
+            " undo that, or run without --resume"
+        )
+
+    def save(self, key: str, output: Output) -> None:
+        if not (self._folder / _RECORD).is_file():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft = self._folder / f"{_RECORD}.draft"
+            draft.write_text(json.dumps(self._record), encoding="utf-8")
+            draft.replace(self._folder / _RECORD)
+        arrays: list[Any] = [values for p in output.pieces for values in p.columns.values()]
+        layout = [(piece.table, piece.hedge, list(piece.columns)) for piece in output.pieces]
+        index = np.array(json.dumps({"pieces": layout, "notes": output.notes}))
+        draft = self._folder / f"{key}.draft"
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, *arrays, index=index)
+            draft.replace(self._folder / f"{key}.npz")
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def load(self, key: str) -> Output | None:
+        """Return a saved block, or None if it has to be run."""
+        path = self._folder / f"{key}.npz"
+        if not path.is_file():
+            return None
+        try:
+            with path.open("rb") as file, np.load(file) as saved:
+                index = json.loads(str(saved["index"]))
+                arrays = (saved[f"arr_{number}"] for number in range(len(saved.files) - 1))
+                pieces = [
+                    Piece(table, hedge, {name: next(arrays) for name in names})
+                    for table, hedge, names in index["pieces"]
+                ]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            notes.inform("a saved block was damaged, so it was run again")
+            return None
+        return Output(pieces, [Note(*note) for note in index["notes"]])
+
+    def remove(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+        with suppress(OSError):  # the unfinished runs of other scenarios stay
+            self._root.rmdir()

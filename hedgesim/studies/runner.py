@@ -1,0 +1,90 @@
+"""Run every block of every variant, and gather the result."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from hedgesim.core import notes
+from hedgesim.simulation.loop import rehearse
+from hedgesim.state.block import Block
+from hedgesim.studies.checkpoints import Checkpoints
+from hedgesim.studies.gathering import Gatherer
+from hedgesim.studies.manifest import manifest
+from hedgesim.studies.planning import Planned, naming, plan_study
+from hedgesim.studies.result import Result
+from hedgesim.studies.study import Study
+from hedgesim.studies.workers import Finished, Job
+
+Progress: TypeAlias = Callable[[int, int], None]
+"""Told how many paths are done, and how many there are."""
+Pool: TypeAlias = Callable[[list[Job]], Finished]
+
+
+def run_study(
+    study: Study,
+    record: dict[str, Any],
+    pool: Pool,
+    earlier_notes: list[notes.Note],
+    checkpoints: Checkpoints | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    with notes.collect() as noted:
+        if checkpoints and resume:
+            checkpoints.check_resumable()
+        planned = plan_study(study)
+        gatherer, jobs, waiting = Gatherer(planned), _jobs(study, planned), []
+        total = sum(job.block.paths for job in jobs)
+        for job in jobs:
+            if saved := checkpoints.load(job.key) if checkpoints and resume else None:
+                gatherer.add(job, saved)
+            else:
+                waiting.append(job)
+        done = total - sum(job.block.paths for job in waiting)
+        progress = progress or (lambda done, total: None)
+        progress(done, total)
+        with closing(pool(waiting)) as finished:
+            for job, output in finished:
+                if checkpoints and len(jobs) > 1:
+                    checkpoints.save(job.key, output)
+                gatherer.add(job, output)
+                done += job.block.paths
+                progress(done, total)
+    tables = gatherer.tables()
+    main = [tables.pop(name, _no_rows()) for name in ("ledger", "events", "profile")]
+    record = manifest(study, record, planned, earlier_notes + noted + gatherer.notes)
+    return Result(record, gatherer.paths(), *main, tables=tables | _exhibits(planned))  # type: ignore[misc]
+
+
+def _jobs(study: Study, planned: list[Planned]) -> list[Job]:
+    jobs = []
+    for number, item in enumerate(planned):
+        where = study.where(item.variant)
+        with naming(where):
+            item.exhibits = rehearse(item.plans[0], Block(0, 0, 1))
+        jobs += [Job(number, plan, block, where) for plan, block in item.blocks()]
+    return jobs
+
+
+def _no_rows() -> pd.DataFrame:
+    return pd.DataFrame({"variant": [], "hedge": [], "path": [], "time": []})
+
+
+def _exhibits(planned: list[Planned]) -> dict[str, pd.DataFrame]:
+    """Return the tables that describe the pricing: the engines' own, and each sale's quote."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for item in planned:
+        exhibits = dict(item.exhibits)
+        if len(item.plans) > 1:
+            sales = pd.DataFrame([asdict(quote) for quote in item.quotes])
+            sales = sales[["rider_fee", "net_liability", "contract_value"]].astype(float)
+            sales.insert(0, "start", pd.to_datetime([p.world.calendar.start for p in item.plans]))
+            exhibits["sales"] = sales
+        for name, table in exhibits.items():
+            table = table.copy()
+            table.insert(0, "variant", item.variant.name)
+            parts.setdefault(name, []).append(table)
+    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}

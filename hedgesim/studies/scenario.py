@@ -1,0 +1,194 @@
+"""The tables of a scenario, checked."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from hedgesim.analytics.settings import ReportSettings
+from hedgesim.behaviour.base import AnyBehaviour, Static
+from hedgesim.behaviour.mass_lapse import MassLapse
+from hedgesim.contracts import CONTRACTS
+from hedgesim.contracts.base import Contract
+from hedgesim.core.registry import Registry, suggest
+from hedgesim.core.spec import NonNegative, Positive, Spec
+from hedgesim.markets import MARKETS
+from hedgesim.markets.base import Market
+from hedgesim.markets.shocks import EquityShock, RateShock, Shocks, VolatilityShock
+from hedgesim.mortality import MORTALITY
+from hedgesim.mortality.base import Mortality, NoDeaths
+from hedgesim.pricing.base import EngineSettings
+from hedgesim.state.calendar import PER_YEAR, Frequency
+from hedgesim.strategies.hedge import Hedge
+
+_SOURCES = ("file", "embedded", "frame")
+
+
+def _chosen_by(key: str, registry: Registry, default: str | None = None) -> BeforeValidator:
+    def parse(given: Any) -> Any:
+        given = {key: given} if isinstance(given, str) else given
+        if not isinstance(given, dict):
+            return given
+        if registry is MARKETS and given.get(key) == "history" and "cpi" in given:
+            given = given | {key: "inflation_history"}
+        if (name := given.get(key, None if given else default)) is None:
+            raise ValueError(f"{key} is missing; {suggest('', registry)}")
+        return registry.choose(name).model_validate(given)
+
+    return BeforeValidator(parse)
+
+
+AnyContract = Annotated[SerializeAsAny[Contract], _chosen_by("kind", CONTRACTS)]
+AnyMarket = Annotated[SerializeAsAny[Market], _chosen_by("model", MARKETS)]
+AnyMortality = Annotated[SerializeAsAny[Mortality], _chosen_by("model", MORTALITY, "none")]
+
+
+class Assumed(Spec):
+    """What the hedger prices with. A table with no `model` changes only the keys that it gives."""
+
+    market: AnyMarket
+    """The default is the world's, or in history Black-Scholes on each day's data."""
+    mortality: AnyMortality
+    """The default is the world's."""
+    behaviour: AnyBehaviour
+    """The default is the world's."""
+
+
+class Stress(Spec):
+    """Changes to the world that the hedger has not priced."""
+
+    equity: EquityShock | None = None
+    """A jump in the index."""
+    rates: RateShock | None = None
+    """A lasting shift in interest rates."""
+    volatility: VolatilityShock | None = None
+    """A lasting change in volatility."""
+    lapse_scale: NonNegative = 1.0
+    """A multiplier on lapse rates."""
+    mortality_scale: NonNegative = 1.0
+    """A multiplier on the force of mortality."""
+    mass_lapse: MassLapse | None = None
+    """A wave of surrenders."""
+
+    @property
+    def shocks(self) -> Shocks | None:
+        shocks = self.equity, self.rates, self.volatility
+        return Shocks(*shocks) if any(shocks) else None
+
+
+class Simulation(Spec):
+    """How the study is run."""
+
+    paths: PositiveInt | None = None
+    """The number of paths. The default is 10,000, or as many as a replayed world has."""
+    seed: NonNegativeInt = 0
+    """The same seed gives the same result, on any number of workers."""
+    step: Frequency | None = None
+    """The longest market step. The default is `monthly`, or `daily` if a hedge uses `band`."""
+    lives: Literal["pooled"] | PositiveInt = "pooled"
+    """Use expected decrements, or draw the deaths and lapses of this many lives."""
+    horizon: Positive | None = None
+    """Stop after this many years, and mark what is left to market."""
+    ledger_paths: NonNegativeInt | None = None
+    """How many paths keep a full ledger. The default is up to 128, within 250,000 rows."""
+    attribution: Literal["none", "ledger", "all"] = "ledger"
+    """The paths on which P&L is attributed."""
+
+    @field_validator("step", "lives", mode="before")
+    @classmethod
+    def _word_or_count(cls, given: Any, info: Any) -> Any:
+        words = list(PER_YEAR) if info.field_name == "step" else ["pooled"]
+        if given is not None and given not in words and not (type(given) is int and given > 0):
+            raise ValueError(f"should be a positive whole number, or {' or '.join(words)}")
+        return given
+
+
+class Scenario(Spec):
+    """One variant of a study."""
+
+    title: str = ""
+    """Heads the report."""
+    contract: AnyContract
+    """The contract that is sold."""
+    market: AnyMarket
+    """How the market moves."""
+    mortality: AnyMortality = NoDeaths()
+    """How policyholders die."""
+    behaviour: AnyBehaviour = Static()
+    """What policyholders do."""
+    assumed: Assumed = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    """What the hedger believes."""
+    stress: Stress = Stress()
+    """Shocks to the world."""
+    hedge: list[Hedge] = []
+    """The hedge programs, which all run on the same paths."""
+    engine: EngineSettings = EngineSettings()
+    """The pricing engine."""
+    simulation: Simulation = Simulation()
+    """The size of the run."""
+    report: ReportSettings = ReportSettings()
+    """What the report measures."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, given: Any) -> Any:
+        """Lay each assumed table that names no model over the world's."""
+        if not isinstance(given, dict) or not isinstance(given.get("assumed", {}), dict):
+            return given
+        if isinstance(given.get("hedge"), dict):
+            raise ValueError("write [[hedge]], with double brackets: there may be several")
+        assumed = dict(given.get("assumed", {}))
+        for name in ("mortality", "behaviour"):
+            own, world = assumed.get(name), given.get(name, {})
+            if own and isinstance(own, dict) and "model" not in own and isinstance(world, dict):
+                if any(key in own for key in _SOURCES):
+                    world = {key: value for key, value in world.items() if key not in _SOURCES}
+                assumed[name] = world | own
+        return given | {"assumed": assumed}
+
+    @field_validator("assumed", mode="before")
+    @classmethod
+    def _default_to_the_world(cls, given: Any, info: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if not {"market", "mortality", "behaviour"} <= set(info.data):
+            raise ValueError(ALREADY_REPORTED)
+        market = info.data["market"]
+        table = market.model_dump(by_alias=True, exclude_unset=True) | {"model": market.model}
+        default, own = market.default_assumption(table), given.get("market") or {}
+        if isinstance(own, dict) and "model" not in own:
+            own = market if default is table and not own else merged(default, own)
+        others = {name: given.get(name) or info.data[name] for name in ("mortality", "behaviour")}
+        return given | others | {"market": own}
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        names = [hedge.name for hedge in self.hedge]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two hedges are called {twice[0]!r}: give each its own name")
+        return self
+
+    @property
+    def step(self) -> Frequency:
+        banded = any(hedge.rebalance == "band" for hedge in self.hedge)
+        return self.simulation.step or ("daily" if banded else "monthly")
+
+
+ALREADY_REPORTED = "the world has a fault of its own"
+
+
+def merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return `table` with `changes` laid over it, inner tables key by key."""
+    nested = {
+        key: merged(table[key], value)
+        for key, value in changes.items()
+        if isinstance(value, dict) and isinstance(table.get(key), dict)
+    }
+    return table | changes | nested

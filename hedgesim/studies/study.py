@@ -1,0 +1,110 @@
+"""Read a scenario from a file, a bundled name or plain objects, and expand its sweep."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+
+from hedgesim.core import bundled
+from hedgesim.core.errors import InputError
+from hedgesim.core.registry import suggest
+from hedgesim.core.spec import relative_to
+from hedgesim.data.text import read_text
+from hedgesim.studies.overrides import BASE, Table, assign, expand
+from hedgesim.studies.scenario import ALREADY_REPORTED, Scenario
+
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+_LARGEST_FILE = 10_000_000
+
+
+@dataclass(frozen=True)
+class Variant:
+    labels: dict[str, str]
+    """The value of each swept key, in words."""
+    values: Table
+    scenario: Scenario
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key}={label}" for key, label in self.labels.items()) or BASE
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    origin: str
+    """What messages call the scenario."""
+    variants: list[Variant]
+    files: list[Path]
+    """Every input file and plug-in."""
+
+    def where(self, variant: Variant) -> str:
+        return self.origin + (f" ({variant.name})" if variant.labels else "")
+
+
+def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Study:
+    """Check every variant of a scenario, with the dotted keys in `settings` changed."""
+    if isinstance(source, Mapping):
+        name, origin, folder, table = "study", "the scenario", Path.cwd(), dict(source)
+    else:
+        path = find_scenario(source)
+        name, origin, folder, table = path.stem, path.name, path.parent, read_toml(path)
+    where, variants = origin, []
+    try:
+        with relative_to(folder) as inputs:
+            for key, value in (settings or {}).items():
+                table = assign(table, key, value)
+            for labels, values, own in expand(table):
+                where = origin + (f" ({', '.join(labels.values())})" if labels else "")
+                variants.append(Variant(labels, values, Scenario.model_validate(own)))
+    except ValidationError as error:
+        raise InputError(explain(error, where)) from None
+    except InputError as error:
+        raise type(error)(f"{where}: {error}") from error
+    return Study(name, origin, variants, inputs.files)
+
+
+def find_scenario(source: str | os.PathLike[str]) -> Path:
+    path, named = Path(source), bundled.scenarios()
+    for candidate in (path, Path("scenarios", f"{source}.toml"), named.get(str(source))):
+        if candidate is not None and candidate.is_file():
+            return candidate
+    raise InputError(f"{source} is no file or bundled scenario; {suggest(path.stem, named)}")
+
+
+def read_toml(path: Path) -> Table:
+    if path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path.name} is over {_LARGEST_FILE // 10**6} MB, so it is no scenario")
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if any(word in str(error) for word in ("Unescaped", "hex value")):
+            hint = "; write a Windows path in 'single quotes' or with forward slashes"
+        raise InputError(f"{path.name} is not valid TOML: {error}{hint}") from None
+
+
+def explain(error: ValidationError, where: str) -> str:
+    """Return every fault that pydantic found, each with its dotted key."""
+    faults: dict[str, str] = {}
+    for fault in error.errors():
+        # pydantic also names the member of a union that it tried, which is no key.
+        steps = [str(s) for s in fault["loc"] if not any(mark in str(s) for mark in "[-")]
+        key = ".".join(s for s in steps if s not in ("float", "int", "bool", "date", "str"))
+        text = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if fault["type"] == "missing":
+            text = "is missing"
+        elif fault["type"] == "model_type":
+            text = f"should be a table, not {fault['input']!r}"
+        elif fault["type"] != "value_error":
+            text += f", not {fault['input']!r}"
+            if fault["type"].startswith("less_than") and fault["input"] >= 1:
+                text += " (rates and shares are decimals: 2% is 0.02)"
+        if text != ALREADY_REPORTED:
+            faults.setdefault(key, f"{key}{':' * (fault['type'] == 'value_error')} {text}")
+    lines = [line.lstrip(": ") for line in faults.values()]
+    return f"{where}: {lines[0]}" if len(lines) == 1 else "\n  ".join([f"{where}:", *lines])

@@ -1,0 +1,27 @@
+"""Recompute every section, write docs/validation.md, and fail if a figure is out of tolerance."""
+
+import importlib
+import sys
+from pathlib import Path
+
+SECTIONS = ("withdrawals", "static", "heston", "inflation", "cascade")
+_HEAD = """# Validation
+
+Each table sets a published figure beside ours. Several published figures are wrong, so the test is
+against the independent column, which was found by a different method from ours.
+`python -m validation` recomputes this page, and `make validate` checks the same rows."""
+
+
+def main():
+    sections = [importlib.import_module(f"validation.{name}").section() for name in SECTIONS]
+    page = Path(__file__).parents[1] / "docs" / "validation.md"
+    text = "\n\n".join([_HEAD, *(section.markdown() for section in sections)])
+    page.write_text(text + "\n", encoding="utf-8")
+    failures = [row.case for section in sections for row in section.failures]
+    print(f"{sum(len(section.rows) for section in sections)} figures written to {page}")
+    if failures:
+        sys.exit("outside the tolerance: " + "; ".join(failures))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""The shape of a section of docs/validation.md."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str
+    published: float | None
+    """The paper's figure, if it gives one."""
+    independent: float | None
+    """The figure that ours must match, found by another method."""
+    ours: float
+    tolerance: float | None
+    """How far ours may be from `independent`, or from `published` if there is no other."""
+    reason: str = ""
+    """Why ours differs from the published figure, where it does."""
+    places: int = 2
+
+    @property
+    def holds(self):
+        wanted = self.published if self.independent is None else self.independent
+        return self.tolerance is None or abs(self.ours - wanted) <= self.tolerance
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    """Markdown that names the paper, the inputs, the units and the independent method."""
+    rows: list[Row]
+
+    @property
+    def failures(self):
+        return [row for row in self.rows if not row.holds]
+
+    def markdown(self):
+        lines = [f"## {self.title}", "", self.text.strip(), ""]
+        lines += ["| Case | Published | Independent | Ours | Tolerance | Why it differs |"]
+        lines += ["|---|--:|--:|--:|--:|---|"]
+        for row in self.rows:
+            published = "" if row.published is None else f"{row.published:.10g}"
+            figures = [
+                "" if x is None else f"{x:.{row.places}f}" for x in (row.independent, row.ours)
+            ]
+            tolerance = "" if row.tolerance is None else f"{row.tolerance:.3g}"
+            reason = row.reason if row.holds else f"**Outside the tolerance.** {row.reason}"
+            lines.append(f"| {' | '.join([row.case, published, *figures, tolerance, reason])} |")
+        return "\n".join(lines)
