@@ -5,7 +5,6 @@ from typing import Literal
 from pydantic import Field
 
 from hedgesim.behaviour.base import Behaviour
-
 from hedgesim.state.decision import Choice, Situation
 
 

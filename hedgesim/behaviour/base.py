@@ -91,7 +91,9 @@ def parse(given: Any) -> Any:
     keys = dict(given) if isinstance(given, dict) else {"model": given}
     model = keys.pop("model", "static")
     if plugins.is_reference(model):
-        return _Plugin(model=model, rule=plugins.construct(plugins.load_class(model), keys, "choose"))
+        return _Plugin(
+            model=model, rule=plugins.construct(plugins.load_class(model), keys, "choose")
+        )
     if isinstance(model, str):
         return BEHAVIOURS.choose(model).model_validate(keys)
     rule = plugins.construct(model, keys, "choose")

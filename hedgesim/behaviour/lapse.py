@@ -116,11 +116,15 @@ class Lapse(Behaviour):
         )
 
     def _standard_rate(self, situation: Situation, year: Values, account: Values) -> Values:
-        last_charged = np.where(situation.charge_years, situation.charge_years, _YEARS_WITHOUT_CHARGES)
+        last_charged = np.where(
+            situation.charge_years, situation.charge_years, _YEARS_WITHOUT_CHARGES
+        )
         row = np.clip(year - np.ceil(last_charged), 0, 2).astype(int)
         rate = _STANDARD[row, 0]
         for rider, value in situation.benefit_values(self.discount_rate).items():
-            own = _STANDARD[row, np.searchsorted(_BANDS, _WEIGHTS[rider] * value / account, "right")]
+            own = _STANDARD[
+                row, np.searchsorted(_BANDS, _WEIGHTS[rider] * value / account, "right")
+            ]
             if rider == "withdrawal" and self.utilisation:
                 own = own * np.where(situation.withdrawing, _WHILE_WITHDRAWING, 1.0)
             rate = np.minimum(rate, own)

@@ -81,7 +81,9 @@ def look_up(
         if outside or line_of.size or gamma.size:
             for i in range(s.size):
                 row = line_of[start + i] * nodes if line_of.size else 0
-                v[i], d[i], curve = at_place(flat, row, nodes, lowest, spacing, places[i], s[i], b[i])
+                v[i], d[i], curve = at_place(
+                    flat, row, nodes, lowest, spacing, places[i], s[i], b[i]
+                )
                 if gamma.size:
                     gamma[start + i] = curve
             continue

@@ -162,5 +162,3 @@ class Pricer(ABC):
         `delta` and `gamma` are per unit of the index. A Greek left out is zero. Raise
         `InputError` for a security that this model cannot value.
         """
-
-

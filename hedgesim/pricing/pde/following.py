@@ -59,7 +59,9 @@ class Anchor:
         twist = np.abs(moves - level) @ (self._weights + 0.1)
         return offset if twist <= _TWIST and max(map(abs, offset)) <= _REACH else None
 
-    def value(self, holding: Holding, offset: tuple[float, float], greeks: Collection[str]) -> Greeks:
+    def value(
+        self, holding: Holding, offset: tuple[float, float], greeks: Collection[str]
+    ) -> Greeks:
         rate, volatility = offset
         tables, grid = self._surface.at(holding.time), self._surface.grid
 

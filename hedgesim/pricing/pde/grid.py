@@ -77,7 +77,9 @@ class Grid:
         fixed = {name: base / unit for name, base in bases.items() if name != free}
         nodes = int((below + above) * 2.0**level) + 1
         ratio_step = _RATIO_STEP * 2.0 ** -max(level, -1)
-        return cls(-below * coarse, coarse * 2.0**-level, nodes, leader, fixed, free, ratio_step, unit)
+        return cls(
+            -below * coarse, coarse * 2.0**-level, nodes, leader, fixed, free, ratio_step, unit
+        )
 
     @cached_property
     def accounts(self) -> Array:
@@ -112,7 +114,9 @@ class Grid:
         nodes = [ratios[first + k] for k in range(4)]
         total: Greeks = {}
         for k, node in enumerate(nodes):
-            weight = math.prod((inside - other) / (node - other) for other in nodes if other is not node)
+            weight = math.prod(
+                (inside - other) / (node - other) for other in nodes if other is not node
+            )
             weight += excess * (0, 0, -1, 1)[k]
             line = first + k + (0 if regime is None else regime * ratios.size)
             for name, values in self._along(lines, line, account, base, "gamma" in greeks).items():

@@ -65,14 +65,22 @@ def _among(time: float, dates: Array) -> bool:
 
 
 def _between(
-    basis: Basis, rules: Rules, grid: Grid, dynamics: Dynamics, last: Array, times: Array, damped: int
+    basis: Basis,
+    rules: Rules,
+    grid: Grid,
+    dynamics: Dynamics,
+    last: Array,
+    times: Array,
+    damped: int,
 ) -> Array:
     """Return the tables at `times`, per policy in force, given the one at the last."""
     alive = rules.in_force(times if rules.deaths_at_once else np.full(times.size, times[0]))
     # Where a life table ends, the last survivors are kept just alive so that they have a value.
     in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
     death = rules.riders.get("death")
-    guarantees = np.outer(np.ones(times.size) * (death.growth(times) if death else 1), grid.bases("death"))
+    guarantees = np.outer(
+        np.ones(times.size) * (death.growth(times) if death else 1), grid.bases("death")
+    )
     charges = np.empty(0)
     if basis.is_american:
         charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
@@ -111,7 +119,9 @@ class _Events:
         offsets = np.exp(grid.spacing * ((np.arange(samples) + 0.5) / samples - 0.5))
         self._samples, self._shape = samples, (samples, *self.shape)
         # Centred in the account itself, so that a straight line averages to its own value.
-        self._account = self._spread((offsets / offsets.mean())[:, None, None, None] * grid.accounts)
+        self._account = self._spread(
+            (offsets / offsets.mean())[:, None, None, None] * grid.accounts
+        )
         self._bases = {name: self._spread(grid.bases(name)[:, None]) for name in rules.riders}
         self._regime = self._spread(np.arange(regimes)[:, None, None]) if regimes > 1 else None
 
