@@ -4,6 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgesim.data.sources import SeriesKind
 from hedgesim.numerics.arrays import Array, Dates
@@ -48,15 +49,29 @@ def shelf_life(known: Dates) -> np.timedelta64:
 def gaps(dates: Dates, known: Dates) -> list[Finding]:
     """Find steps far longer than those around them, so that a change of frequency is no gap."""
     steps = np.diff(dates).astype(int)
+    # A list of the dates on which a policy rate changed has long steps, and no holes.
+    regular = bool(steps.size and np.mean(steps <= 1.2 * spacing(dates) + 3) > 0.75)
     found = []
     for k in np.flatnonzero(steps > _CLOSURE_DAYS):
         sides = [side for side in (steps[max(k - 9, 0) : k], steps[k + 1 : k + 10]) if side.size]
         usual = max((np.median(side) for side in sides), default=steps[k])
         if steps[k] > 1.6 * usual:
             text = f"a gap of {steps[k]} days, with no value between {dates[k]} and {dates[k + 1]}"
-            hole = bool(steps[k] > max(_HOLE_DAYS, 3.2 * usual))
+            hole = regular and bool(steps[k] > max(_HOLE_DAYS, 3.2 * usual))
             found.append(Finding("gaps", known[k] + int(usual), known[k + 1] - 1, text, hole))
     return found
+
+
+def absences(dates: Dates, known: Dates, quoted: NDArray[np.bool_]) -> list[Finding]:
+    """Find the spells, after its first quote, in which a curve lacks one of its tenors."""
+    edges = np.flatnonzero(np.diff(np.append(quoted, True).astype(int), prepend=0))[1:]
+    return [
+        Finding(
+            "absent tenors", known[a], known[b], f"nothing is quoted from {dates[a]} to {dates[b]}"
+        )
+        for a, b in zip(edges[::2], edges[1::2] - 1, strict=True)
+        if (dates[b] - dates[a]).astype(int) > _HOLE_DAYS
+    ]
 
 
 def odd_values(dates: Dates, known: Dates, values: Array, kind: SeriesKind) -> list[Finding]:
@@ -92,10 +107,19 @@ def _stale_runs(dates: Dates, known: Dates, values: Array) -> list[Finding]:
     return found
 
 
+def is_jumpy(values: Array) -> bool:
+    """Tell whether levels move as a volatility index does: far each day, and nowhere in years."""
+    if values.size < 250 or values.min() < 5 or values.max() > 200:
+        return False
+    logs = np.log(values)
+    daily, yearly = (np.median(np.abs(logs[k:] - logs[:-k])) for k in (1, 200))
+    return bool(daily > 0.025 and yearly < 10 * daily)
+
+
 def _level_jumps(values: Array, kind: SeriesKind) -> list[tuple[int, str]]:
     moves = np.abs(np.diff(np.log(values)))
     # The S&P 500's worst day was a ratio of 1.26, and the VIX's largest 2.16.
-    least = np.log({"price": 1.4, "cpi": 1.08, "volatility": 4}[kind])
+    least = np.log(4 if is_jumpy(values) else {"price": 1.4, "cpi": 1.08, "volatility": 4}[kind])
     jumps = []
     for k in np.flatnonzero(moves > least):
         around = np.delete(moves[max(k - 10, 0) : k + 11], min(k, 10))

@@ -1,10 +1,20 @@
-"""Life tables from a source."""
+"""Life tables and improvement scales from a source."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hedgesim.core import bundled
-from hedgesim.data.life_table import LifeTable
-from hedgesim.data.sources import LifeTableSource
+from hedgesim.core import bundled, notes
+from hedgesim.core.errors import InputError
+from hedgesim.data import units, words
+from hedgesim.data.aged import OLDEST, AgedTable, age_table, year_columns
+from hedgesim.data.files import open_source
+from hedgesim.data.life_table import Improvement, LifeTable
+from hedgesim.data.rate_tables import RateFile, RateTable
+from hedgesim.data.sources import ImprovementSource, LifeTableSource, Units
+from hedgesim.data.table import Table, listed
+from hedgesim.numerics.arrays import Array, Values
 
 _EMBEDDED = {
     "illustrative": "illustrative_life_table.csv",
@@ -12,7 +22,223 @@ _EMBEDDED = {
 }
 
 
+class Scale(NamedTuple):
+    """Improvement rates, with a row for each age and a column for each year."""
+
+    first_age: int
+    first_year: int
+    """0 if the rates do not vary by year."""
+    rates: Array
+
+
 def load_life_table(source: LifeTableSource) -> LifeTable:
-    path = source.file or bundled.folder("market_data") / _EMBEDDED[str(source.embedded)]
-    ages, q = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
-    return LifeTable(path.name, int(ages[0]), q, multiplier=source.multiplier)
+    """Read the table of a source, with its multiplier and improvement."""
+    if source.embedded:
+        path = bundled.folder("market_data") / _EMBEDDED[source.embedded]
+        source = source.model_copy(update={"file": path})
+    opened = open_source(source)
+    if isinstance(opened, RateFile):
+        table = published_table(opened, source)
+    else:
+        table = plain_table(age_table(Table(opened, source, needs_header=False)), source)[0]
+    improvement = None
+    if source.improvement and source.base_year and source.issue_year:
+        scale = load_scale(source.improvement)
+        if scale.first_year > min(source.base_year, source.issue_year) + 1:
+            raise InputError(
+                f"the improvement scale starts in {scale.first_year}, too late to carry"
+                f" {table.name} from {source.base_year} to {source.issue_year}: check the years"
+            )
+        improvement = Improvement(*scale, source.base_year, source.issue_year)
+    return replace(table, multiplier=source.multiplier, improvement=improvement)
+
+
+def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
+    """Return the ultimate table of an SOA file, with the select table that goes before it."""
+    if words.IMPROVEMENT.within(file.content):
+        raise InputError(f"{file.name} is an improvement scale: give it as `improvement`")
+    if source.sex:
+        raise InputError(f"{file.name} is one table, {file.title!r}: remove `sex`")
+    notes.inform(f"{file.name} is {file.title!r} ({file.content})")
+    tables = _chosen_tables(file, source.column)
+    *earlier, last = tables
+    ages, q = last.rows, last.rates[:, 0]
+    if last.axes[-1].endswith("year") and len(last.axes) == 2:
+        q = last.rates[:, year_place(last.columns, source.year, file.name)]
+    elif last.columns.size > 1 or source.year:
+        raise InputError(f"{file.name} has no ultimate table, or no rates by `year`")
+    divisor = _divisor(tables, source.units, file.name)
+    table = _checked(file.name, ages, q / divisor)
+    if not earlier or not source.select:
+        return table
+    select = earlier[0]
+    _check_steps(select.rows, "ages", file.name)
+    _check_steps(select.columns, "durations", file.name)
+    first = min(table.first_age, int(select.rows[0]))
+    ultimate = np.concatenate((np.full(table.first_age - first, np.nan), table.ultimate))
+    rates = np.full((OLDEST + 1, select.columns.size), np.nan)
+    rates[select.rows.astype(int)] = select.rates / divisor
+    if ((rates < 0) | (rates > 1)).any():
+        raise InputError(f"{file.name} has select rates outside 0 to 1: correct them")
+    return LifeTable(file.name, first, ultimate, rates[first : table.last_age + 1])
+
+
+def _chosen_tables(file: RateFile, number: str | None) -> list[RateTable]:
+    tables, numbers = file.tables, [str(k + 1) for k in range(len(file.tables))]
+    if number in numbers:
+        tables = [tables[numbers.index(number)]]
+    paired = len(tables) == 2 and tables[0].axes[1:] == ["duration"] and len(tables[1].axes) == 1
+    if (len(tables) > 1 and not paired) or number not in (None, *numbers):
+        raise InputError(f"{file.name} holds numbered tables: set `column` to {listed(numbers)}")
+    if any("age" not in "".join(table.axes[:1]) for table in tables):
+        raise InputError(f"{file.name} has a table by {tables[0].axes}, where one by age is needed")
+    return tables
+
+
+def _divisor(tables: list[RateTable], given: Units | None, name: str) -> int:
+    if given is None and any(table.scaled for table in tables):
+        raise InputError(f"{name} has a scaling factor: say how its rates are written with `units`")
+    return units.DIVISORS[given or "decimal"]
+
+
+def year_place(years: Values, year: int | None, name: str) -> int:
+    """Return the position of the year asked for, or of the last."""
+    span = f"{name} has tables for {years.min():g} to {years.max():g}"
+    if year is None:
+        if years.size > 1:
+            notes.warn(f"{span}: the last is used. `year` picks another")
+        return int(np.argmax(years))
+    if year not in years:
+        raise InputError(f"{span}, and none for {year}: change `year`")
+    return int(np.argmax(years == year))
+
+
+def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, str]:
+    """Return the life table in a column of q, of central rates or of survivors, and that column."""
+    name, by_year = aged.table.name, year_columns(aged)
+    if source.sex or not source.column:
+        aged = aged.of_sex(source.sex)
+    if aged.years is not None:
+        years = np.unique(aged.years)
+        aged = aged.take(aged.years == years[year_place(years, source.year, name)])
+    elif source.year and not by_year:
+        raise InputError(f"{name} has no column of years: remove `year`")
+    if source.column:
+        column = aged.table.column(source.column)
+    elif by_year:
+        column = [*by_year.values()][year_place(np.array([*by_year]), source.year, name)]
+    else:
+        column = _q_column(aged)
+    read = aged.table.face_values(column)
+    ages, _, matrix = aged.matrix(np.where(read.percent, read.values / 100, read.values))
+    values, said = matrix[:, 0], " | ".join(aged.table.headings(column))
+    given = values[~np.isnan(values)]
+    falling = given.size > 2 and (np.diff(given) <= 0).all() and given[0] > given[-1]
+    if words.SURVIVORS.within(column) or (falling and given[0] >= 1000):
+        notes.inform(f"{name}: q is worked out from the survivors in {column!r}")
+        return _checked(name, *_from_survivors(ages, values)), column
+    written = source.units or units.stated(said)
+    if written is None and given.max(initial=0) > 1:
+        written = units.stated(aged.table.title)
+    if not read.percent.any():
+        values = values / units.DIVISORS[written or "decimal"]
+    titled = words.DEATH_RATE.within(aged.table.title) and not words.DEATH_PROBABILITY.within(said)
+    if words.DEATH_RATE.within(column) or titled:
+        notes.inform(f"{name}: {column!r} holds central rates m, and q is 1 − exp(−m)")
+        values = -np.expm1(-values)
+    else:
+        notes.inform(f"{name}: read column {column!r} as q, in {written or 'decimal'}")
+    return _checked(name, ages, values), column
+
+
+def _q_column(aged: AgedTable) -> str:
+    kinds = (words.DEATH_PROBABILITY, words.DEATH_RATE, words.SURVIVORS)
+    found = next(filter(None, map(aged.about, kinds)), aged.columns)
+    found = [name for name in found if not name.endswith("Lx")] or found  # years lived, not lives
+    if len(found) > 1:
+        raise InputError(
+            f"{aged.table.name}: it is not clear which column holds q."
+            f" Set `column` to one of {listed(found)}"
+        )
+    return found[0]
+
+
+def _from_survivors(ages: Values, alive: Array) -> tuple[Values, Array]:
+    living = alive[:-1] != 0
+    return ages[:-1][living], 1 - alive[1:][living] / alive[:-1][living]
+
+
+def _check_steps(steps: Values, what: str, name: str) -> None:
+    if (np.diff(steps) != 1).any() or steps[0] % 1 or steps[0] < 0:
+        raise InputError(f"{name}: its {what} do not rise in single years; use a table that does")
+    if what == "ages" and steps[-1] > OLDEST:
+        raise InputError(f"{name} has ages above {OLDEST}")
+
+
+def _checked(name: str, ages: Values, q: Array) -> LifeTable:
+    given = np.flatnonzero(~np.isnan(q))
+    if not given.size:
+        raise InputError(f"{name} has no rates")
+    ages, q = ages[given[0] : given[-1] + 1], q[given[0] : given[-1] + 1]
+    _check_steps(ages, "ages", name)
+    if np.isnan(q).any():
+        age = ages[np.argmax(np.isnan(q))]
+        raise InputError(f"{name} has no rate at age {age:g}: a life table needs every age")
+    if (outside := (q < 0) | (q > 1)).any():
+        raise InputError(
+            f"{name}: q is {q[outside][0]:g} at age {ages[outside][0]:g}, outside 0 to 1."
+            ' Correct it, check `column`, or set `units` to "percent" or "per_mille"'
+        )
+    working = q[(ages >= 20) & (ages <= 60)]
+    if working.size and np.median(working) > 0.05:
+        notes.warn(f"{name}: q is near {np.median(working):.2g} before age 60; check `units`")
+    adult = q[ages >= 40]
+    if adult.size > 15 and adult[-1] < adult[0]:
+        notes.warn(f"{name}: the rates fall with age, so they may not be rates of death")
+    return LifeTable(name, int(ages[0]), q)
+
+
+def load_scale(source: ImprovementSource) -> Scale:
+    """Read an improvement scale."""
+    opened = open_source(source)
+    if isinstance(opened, RateFile):
+        return published_scale(opened, source)
+    return plain_scale(age_table(Table(opened, source, needs_header=False)), source)
+
+
+def published_scale(file: RateFile, source: ImprovementSource) -> Scale:
+    """Return the improvement scale of an SOA file."""
+    notes.inform(f"{file.name} is {file.title!r} ({file.content})")
+    table = _chosen_tables(file, source.column)[0]
+    rates = table.rates / _divisor([table], source.units, file.name)
+    return _checked_scale(file.name, table.rows, table.columns, rates)
+
+
+def plain_scale(aged: AgedTable, source: ImprovementSource) -> Scale:
+    """Return a scale by age, by age and year in rows, or with a column for each year."""
+    table = aged.table
+    by_year = {} if source.column else year_columns(aged)
+    names = [source.column] if source.column else [by_year[y] for y in sorted(by_year)]
+    names = names or aged.about(words.IMPROVEMENT) or aged.columns
+    if len(names) > 1 and not by_year:
+        raise InputError(f"{table.name} has several scales: set `column` to one of {listed(names)}")
+    written = source.units or units.stated(*table.headings(table.column(names[0])), table.title)
+    parts = []
+    for read in map(table.face_values, names):
+        divisor = np.where(read.percent, 100, units.DIVISORS[written or "decimal"])
+        ages, years, rates = aged.matrix(read.values / divisor)
+        parts.append(rates)
+    return _checked_scale(table.name, ages, np.array(sorted(by_year) or years), np.hstack(parts))
+
+
+def _checked_scale(name: str, ages: Values, years: Values, rates: Array) -> Scale:
+    _check_steps(ages, "ages", name)
+    _check_steps(years, "years", name)
+    if np.isnan(rates).any():
+        raise InputError(f"{name} has no rate at age {ages[np.isnan(rates).any(axis=1)][0]:g}")
+    if np.abs(rates).max() > 0.2 or (years.size > 1 and years[0] < 1600):
+        raise InputError(
+            f"{name} is no improvement scale in decimals by age and calendar year: its rates reach"
+            f" {np.abs(rates).max():g}. Check the file and `units`"
+        )
+    return Scale(int(ages[0]), int(years[0]) if years.size > 1 else 0, rates)

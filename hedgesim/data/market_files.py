@@ -1,19 +1,203 @@
-"""Price, rate, volatility and CPI series from a source."""
+"""Price, rate, volatility and CPI series from a source: which column, and in what units."""
 
-import pandas as pd
+from collections.abc import Callable
+from typing import NamedTuple
 
-from hedgesim.data import embedded
+import numpy as np
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.data import checks, embedded, units, words
+from hedgesim.data.dated import DatedTable, read_dated
+from hedgesim.data.files import open_grid
 from hedgesim.data.series import TimeSeries
-from hedgesim.data.sources import SeriesKind, SeriesSource
+from hedgesim.data.sources import SeriesKind, SeriesSource, Units
+from hedgesim.data.table import listed
+from hedgesim.data.tenors import read_tenor
+from hedgesim.numerics.arrays import Array, Dates
+
+_SUBJECTS = {"rate": words.RATE, "volatility": words.VOLATILITY, "cpi": words.CPI}
+_PERIODS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1}
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 
 
-def load_series(source: SeriesSource, kind: SeriesKind) -> TimeSeries:
-    if source.embedded:
-        return embedded.series(source.embedded)
-    frame = source.frame if source.file is None else pd.read_csv(source.file, index_col=0)
-    frame = pd.DataFrame(frame)
-    column = source.column or ("Close" if "Close" in frame else frame.columns[-1])
-    values = pd.to_numeric(frame[column], errors="coerce").dropna()
-    dates = pd.to_datetime(values.index).to_numpy().astype("datetime64[D]")
-    scale = 100 if kind in ("rate", "volatility") and source.units != "decimal" else 1
-    return TimeSeries(str(source.file), dates, dates, values.to_numpy(float) / scale, kind)
+class Column(NamedTuple):
+    """One column by date, with rates and volatilities as decimals."""
+
+    dates: Dates
+    values: Array
+    units: Units | None
+
+
+def load_series(source: SeriesSource, kind: SeriesKind, total_return: bool = False) -> TimeSeries:
+    """Read the series of a source."""
+    if source.embedded is None:
+        dated = read_dated(open_grid(source), source)
+        return series_of(dated, choose_column(dated, kind, total_return), kind)
+    series = embedded.series(source.embedded)
+    if series.kind != kind:
+        raise InputError(f"{series.name} is not a {kind} series: choose another, or give a file")
+    return series
+
+
+def series_of(dated: DatedTable, column: str, kind: SeriesKind) -> TimeSeries:
+    """Return a column as a series, dated by when each value was known."""
+    name = dated.table.name
+    compounded = kind == "price" and words.EXCESS_RETURN.name(column)
+    dates, values, written = read_column(dated, column, "rate" if compounded else kind)
+    notes.inform(
+        f"{name}: read column {column!r} as a {checks.frequency(dates)} {kind} series"
+        + (f", in {written.replace('_', ' ')}" if written else "")
+    )
+    if compounded:
+        values = _compound(dated, dates, values)
+    elif written == "percent_a_period":
+        values = _annualise(dates, values, name)
+    known = dated.known(dates, is_cpi=kind == "cpi")
+    if kind == "price" and dated.source.lag_days is None:
+        dates = known  # a price is traded on the day it is known
+    if kind == "cpi" and checks.spacing(dates) > 27:
+        dates = dates.astype("datetime64[M]").astype("datetime64[D]")
+    adjusted = kind == "price" and (compounded or _is_adjusted(dated, column))
+    return TimeSeries(name, dates, known, values, kind, adjusted)
+
+
+def read_column(dated: DatedTable, column: str, kind: SeriesKind) -> Column:
+    """Return a column's values on the dates that have one."""
+    dates, values, percent = dated.values(column)
+    place = f"{dated.table.name}, column {column!r}"
+    coded = np.isin(values, _MISSING_CODES)
+    if coded.any() and not coded.all():
+        notes.warn(f"{place}: {values[coded][0]:g} is taken as a mark for a missing value")
+        dates, values, percent = dates[~coded], values[~coded], percent[~coded]
+    if kind in ("rate", "volatility"):
+        given = dated.source.units or stated_units(dated, column)
+        return Column(dates, *units.to_decimals(values, percent, given, kind, place))
+    if dated.source.units:
+        raise InputError(f"{place} is read as a {kind} level, so `units` does not apply: remove it")
+    if percent.any() or (kind == "cpi" and holds_changes(values)):
+        raise InputError(f"{place} holds rates or changes, where levels are needed: check `column`")
+    return Column(dates, values, None)
+
+
+def holds_changes(values: Array) -> bool:
+    """Tell inflation from a price index, which seldom moves by a twentieth and never to zero."""
+    if np.mean(values <= 0) > 0.01:
+        return True
+    return bool(np.median(values) < 30 and np.mean(np.diff(values) / values[1:] < -0.05) > 0.05)
+
+
+def stated_units(dated: DatedTable, column: str) -> Units | None:
+    """Return the units that the file gives for a column."""
+    returns = dated.table.called(words.EXCESS_RETURN)
+    if returns and dated.table.called(words.RISK_FREE_RETURN):  # a file of factor returns
+        return "percent_a_period"
+    return units.stated(dated.describe(column), dated.table.title)
+
+
+def _compound(dated: DatedTable, dates: Dates, excess: Array) -> Array:
+    """Return the total return index that excess and risk-free returns make."""
+    names = dated.table.called(words.RISK_FREE_RETURN)
+    free = read_column(dated, names[0], "rate") if names else None
+    if free is None or not np.array_equal(free.dates, dates):
+        raise InputError(f"{dated.table.name}: excess returns need a column RF on the same dates")
+    notes.inform(f"{dated.table.name}: the market's returns are compounded to a total return index")
+    return 100 * np.cumprod(1 + excess + free.values)
+
+
+def _annualise(dates: Dates, returns: Array, name: str) -> Array:
+    periods = _PERIODS_A_YEAR.get(checks.frequency(dates))
+    if periods is None:
+        raise InputError(f"{name}: returns need evenly spaced dates to be made a rate a year")
+    return periods * np.log1p(returns)
+
+
+def name_column(dated: DatedTable, wanted: str) -> str:
+    """Return the column that a user means: by its name, its tenor or words from its heading."""
+    table = dated.table
+    if found := table.find(wanted):
+        return found
+    tenor, part = read_tenor(wanted), f" {words.fold(wanted)} "
+    for fits in (
+        lambda text: tenor is not None and len(wanted) < 10 and read_tenor(text) == tenor,
+        lambda text: part in f" {words.fold(text)} ",
+    ):
+        names = [name for name in dated.columns if any(map(fits, table.headings(name)))]
+        if len(names) == 1:
+            return names[0]
+        if closes := [name for name in names if _is_close(name)]:  # a ticker above several fields
+            return closes[0] if len(closes) == 1 else table.column(wanted)
+    return table.column(wanted)
+
+
+def choose_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False) -> str:
+    """Return the column named, or the only one that plainly holds this kind of series."""
+    if dated.source.column:
+        return name_column(dated, dated.source.column)
+    if (found := plain_column(dated, kind, total_return)) is None:
+        raise InputError(
+            f"{dated.table.name}: it is not clear which column holds the {kind}."
+            f" Set `column` to one of {listed(dated.columns)}"
+        )
+    return found
+
+
+def plain_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False) -> str | None:
+    """Return the column that plainly holds this kind of series, if there is one."""
+    labels = dated.table.labels
+    names = [name for name in dated.columns if not words.PREVIOUS.within(name)]
+    if kind != "price":
+        about = [name for name in names if _SUBJECTS[kind].within(dated.describe(name))]
+        free = dated.table.called(words.RISK_FREE_RETURN) if kind == "rate" else []
+        names = free or about or names
+    if len(dated.columns) == 1:
+        names = dated.columns
+    if len(names) == 1 and (kind == "volatility" or not words.BAR.name(names[0])):
+        return names[0]
+    tests: list[Callable[[str], bool]] = [
+        lambda name: total_return and _says_adjusted(name) and _is_close(name, adjusted=True),
+        lambda name: _is_close(name) and not words.fold(labels[name]).startswith("last"),
+        _is_close,
+        lambda name: _is_close(name, adjusted=True),
+        lambda name: words.PRICE.name(name) and name == labels[name] and kind == "price",
+        lambda name: words.PRICE.name(name) and any(map(words.BAR.name, names)),
+        words.VALUE.name,
+        lambda name: words.EXCESS_RETURN.name(name) and kind == "price",
+        lambda name: not words.BAR.name(name) and not words.PRICE.name(name) and len(names) == 2,
+    ]
+    found = next(filter(None, ([*filter(test, names)] for test in tests)), [])
+    return found[0] if len(found) == 1 else None
+
+
+def _is_close(name: str, adjusted: bool = False) -> bool:
+    return words.CLOSE.within(name) and (adjusted or not _says_adjusted(name))
+
+
+def _says_adjusted(text: str) -> bool:
+    return words.ADJUSTED.within(text.replace("_", " ")) or words.TOTAL_RETURN.within(text)
+
+
+def _is_adjusted(dated: DatedTable, column: str) -> bool:
+    """Tell whether a column of prices has its dividends reinvested, and say how that is known."""
+    table, said = dated.table, dated.describe(column)
+    if words.TOTAL_RETURN.within(said) or words.TOTAL_RETURN.within(table.title):
+        return True
+    twins = [
+        name
+        for name in dated.columns
+        if _is_close(name, adjusted=True)
+        and _says_adjusted(name) != _says_adjusted(column)
+        and table.headings(name)[1:] == table.headings(column)[1:]
+    ]
+    differs = bool(twins) and not table.cells(twins[0]).equals(table.cells(column))
+    if _says_adjusted(column):
+        return differs or not twins  # an index's adjusted close is its close, without dividends
+    if differs:
+        notes.inform(f"{table.name}: {column!r} leaves out dividends; {twins[0]!r} has them")
+    paid = [table.numbers(name, required=False) for name in table.called(words.DIVIDENDS)]
+    if _is_close(column) and not twins and any((amounts > 0).any() for amounts in paid):
+        notes.warn(
+            f"{table.name} lists dividends and has no adjusted close. In yfinance's downloads,"
+            f" {column!r} then has them reinvested already: if so, it is a total return"
+        )
+    return False

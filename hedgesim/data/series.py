@@ -91,5 +91,6 @@ class CurveHistory(History):
         for tenor, yields in zip(self.tenors, self.values.T, strict=True):
             has = ~np.isnan(yields)
             odd = checks.odd_values(self.dates[has], self.known[has], yields[has], "rate")
+            odd += checks.absences(self.dates, self.known, has)
             found += [f._replace(text=f"at {tenor:.3g} years, {f.text}") for f in odd]
         return found

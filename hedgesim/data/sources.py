@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hedgesim.data.series import CurveHistory, TimeSeries
 
 SeriesKind = Literal["price", "rate", "volatility", "cpi"]
-Units = Literal["decimal", "percent", "basis_points", "per_mille", "percent_a_month"]
+Units = Literal["decimal", "percent", "basis_points", "per_mille", "percent_a_period"]
 Sex = Literal["female", "male", "total"]
 Year = Annotated[int, Field(ge=1700, le=2300)]
 
@@ -99,7 +99,24 @@ class DatedSource(Source):
     units: Units | None = None
     """How rates or volatilities are written, where the file does not show it."""
     lag_days: Annotated[int, Field(ge=0, le=730)] | None = None
-    """Days from a value's date, or its month's end, to its publication: 28 for CPI, else 0."""
+    """Days from a row's date to its publication. By default a month is known at its end."""
+
+    @model_validator(mode="after")
+    def _check_embedded(self) -> Self:
+        keys = (
+            "sheet",
+            "where",
+            "column",
+            "date_column",
+            "units",
+            "lag_days",
+            "quote",
+            "compounding",
+        )
+        given = [key for key in keys if getattr(self, key, None) not in (None, {})]
+        if given and getattr(self, "embedded", None):
+            raise ValueError(f"{', '.join(given)} cannot be set for embedded history: remove it")
+        return self
 
 
 class SeriesSource(DatedSource):
@@ -108,11 +125,14 @@ class SeriesSource(DatedSource):
     embedded: Literal["sp500", "tbill", "core_cpi", "vix"] | None = None
     """A series that is installed with hedgesim."""
 
-    def load(self, kind: SeriesKind) -> "TimeSeries":
-        """Read the series. Rates and volatilities come back as decimals a year."""
+    def load(self, kind: SeriesKind, total_return: bool = False) -> "TimeSeries":
+        """Read the series. Rates and volatilities come back as decimals a year.
+
+        With `total_return`, an adjusted close is chosen before a plain one.
+        """
         from hedgesim.data.market_files import load_series
 
-        return load_series(self, kind)
+        return load_series(self, kind, total_return)
 
 
 class CurveSource(DatedSource):
@@ -122,6 +142,8 @@ class CurveSource(DatedSource):
 
     embedded: Literal["treasury", "tbill"] | None = None
     """A curve that is installed with hedgesim."""
+    column: str | None = None
+    """One rate for a flat curve, or a pattern such as "SVENY*" for some of the file's tenors."""
     tenors: dict[str, SeriesSource] | None = None
     """A file for each tenor, such as { 5 = "DFII5.csv", 10 = "DFII10.csv" }; years, or "3M"."""
     quote: Literal["par", "zero"] | None = None

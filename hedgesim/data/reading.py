@@ -1,0 +1,80 @@
+"""What hedgesim makes of a file: `read_data`, the Python form of `hedgesim data`."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
+from hedgesim.data import surveys, words
+from hedgesim.data.aged import age_column, age_table
+from hedgesim.data.dated import runs_down
+from hedgesim.data.files import open_source
+from hedgesim.data.option_files import holds_options
+from hedgesim.data.rate_tables import RateFile
+from hedgesim.data.sources import Source, is_frame
+from hedgesim.data.summary import Kind, Reading
+from hedgesim.data.table import Table
+
+_BY_AGE = ("life_table", "improvement_scale", "mortality_history")
+
+
+def read_data(data: str | PathLike[str] | Any, kind: Kind | None = None, **keys: Any) -> Reading:
+    """Read a file, DataFrame or Series of market or mortality data, and say what it holds.
+
+    `kind` is worked out unless given. The keys are those of a scenario's file tables, such as
+    `column`, `sheet`, `units`, `day_first`, `decimal`, `where`, `sex` and `year`.
+    """
+    if kind not in (None, *get_args(Kind)):
+        raise InputError(f"`kind` should be one of {', '.join(get_args(Kind))}")
+    if is_frame(data):
+        keys["frame"] = data
+    elif not isinstance(data, str | PathLike):
+        raise InputError(f"expected a file's name or a DataFrame, not {type(data).__name__}")
+    elif Path(data).expanduser().is_file():
+        keys["file"] = data
+    else:
+        raise InputError(f"there is no file {data}")
+    noted: list[notes.Note] = []
+    try:
+        with notes.collect() as noted:
+            reading = _read(kind, {key: value for key, value in keys.items() if value is not None})
+    except ValidationError as error:
+        raise InputError("; ".join(map(_explain, error.errors()))) from None
+    finally:
+        for note in noted:
+            notes.add(note)
+    return replace(reading, notes=noted)
+
+
+def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
+    source = Source(**{key: keys[key] for key in keys if key in Source.model_fields})
+    opened = open_source(source)
+    if isinstance(opened, RateFile):
+        if kind not in (None, *_BY_AGE[:2]):
+            raise InputError(f"{opened.name} is a table of rates by age: remove `kind`")
+        return surveys.published(opened, kind, keys)
+    table = Table(runs_down(opened), source, needs_header=False)
+    if kind in _BY_AGE or (kind is None and _holds_ages(table)):
+        return surveys.by_age(age_table(table), kind, keys)
+    if kind is None and not any(table.labels.values()):  # a grid's header may be all numbers
+        headed = Table(opened, source)
+        table = headed if holds_options(headed) else table
+    if kind == "options" or (kind is None and holds_options(table)):
+        return surveys.options(Table(opened, source), keys)
+    return surveys.by_date(table, kind, keys)
+
+
+def _holds_ages(table: Table) -> bool:
+    column = age_column(table)
+    return column is not None and (words.AGE.within(column) or not table.called(words.DATE))
+
+
+def _explain(fault: Any) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden":
+        return f"`{key}` does not apply to this kind of data: remove it"
+    return f"`{key}`: {fault['msg']}"

@@ -1,0 +1,96 @@
+"""Terms to maturity, from labels such as "3 Mo", "10-year", "1,5 Jahre" and "DGS10"."""
+
+import re
+import unicodedata
+from collections import Counter
+
+from hedgesim.core.errors import InputError
+from hedgesim.data import words
+
+_UNITS = {
+    1.0: "years?|yrs?|y|jahren?|jahre?|j|ans?|années?|a|años?|anos?|anni|anno|jaar|år|lata?"
+    "|лет|года?",
+    1 / 12: "months?|mths?|mos?|m|monaten?|monate?|mois|meses|mesi|mese?|mês|maanden|maand|мес",
+    7 / 365.25: "weeks?|wks?|w|wochen?|semaines?|semanas?",
+    1 / 365.25: "days?|d|tage?|jours?|d[ií]as?",
+}
+_UNSPACED = {"年": "y ", "년": "y ", "ヶ月": "m ", "か月": "m ", "个月": "m ", "개월": "m "}
+_TERM = re.compile(
+    rf"(?<![\d.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{'|'.join(f'({u})' for u in _UNITS.values())})"
+    r"(?![^\W\d_])"
+)
+_NUMBERED = re.compile(r"([a-z_ ]*[a-z])[_ ]?(\d\d?)")
+_LONGEST = 150
+
+
+def read_tenor(text: str) -> float | None:
+    """Return the years that a label with a unit stands for, if it names one term."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    if re.fullmatch(r"o/?n|overnight", text):
+        return 1 / 365.25
+    for sign, letter in _UNSPACED.items():
+        text = text.replace(sign, letter)
+    found = list(_TERM.finditer(text))
+    terms = [float(m[1].replace(",", ".")) * list(_UNITS)[(m.lastindex or 2) - 2] for m in found]
+    # "1Y6M" is one term, and a long description may give the same term twice.
+    parts = [[terms[0]]] if terms else []
+    for k in range(1, len(found)):
+        if found[k].start() - found[k - 1].end() <= 1 and terms[k] < 1 <= terms[k - 1]:
+            parts[-1].append(terms[k])
+        else:
+            parts.append([terms[k]])
+    years = {round(sum(part), 9) for part in parts}
+    return years.pop() if len(years) == 1 and 0 < max(years) <= _LONGEST else None
+
+
+def family(text: str) -> str:
+    """Return what is left of a label without its term, which a curve's columns should share."""
+    return re.sub(r"\d| ", "", words.fold(_TERM.sub("", text.lower())))
+
+
+def as_number(text: str) -> float | None:
+    """Return a label that is a bare number as one."""
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", text) else None
+
+
+def read_tenors(headings: dict[str, list[str]], context: str, place: str) -> dict[str, float]:
+    """Return the years of those labels that name a term. `context` may say "months" or "years"."""
+    tenors = {}
+    for name, texts in headings.items():
+        if years := next(filter(None, map(read_tenor, texts)), None):
+            tenors[name] = years
+    rest = [name for name in headings if name not in tenors]
+    bare = {name: number for name in rest if (number := as_number(name))}
+    if len(bare) > 1:
+        unit = bare_unit(list(bare.values()), context, place)
+        tenors |= {name: n * unit for name, n in bare.items() if n * unit <= _LONGEST}
+    # Codes that differ only in a number, such as DGS2 and DGS10, unless they merely count.
+    codes = {name: code for name in rest if (code := _NUMBERED.fullmatch(name.lower()))}
+    sizes = Counter(code[1] for code in codes.values())
+    for name, code in codes.items():
+        stem, number = code[1], int(code[2])
+        own = {int(other[2]) for other in codes.values() if other[1] == stem}
+        counts = max(own) <= len(own) < 10 and not stem.endswith(("y", "year"))
+        beside = any(family(other) == stem for other in tenors)
+        if number and (beside or (sizes[stem] > 1 and not counts)):
+            tenors[name] = number / 12 if stem.endswith(("m", "month", "months")) else number
+    return {name: tenors[name] for name in headings if name in tenors}
+
+
+def bare_unit(numbers: list[float], context: str, place: str) -> float:
+    """Return the years in one unit of terms that are written without any."""
+    said = {
+        years
+        for years, names in _UNITS.items()
+        for word in re.findall(r"[^\W\d_]{4,}", context.lower())
+        if re.fullmatch(names, word)
+    }
+    if len(said) == 1:
+        return said.pop()
+    seen = set(numbers)
+    if not seen & {0.25, 0.5, 5, 7, 10} and (max(seen) > 30 or 12 in seen or {3, 6} <= seen):
+        raise InputError(
+            f"{place}: terms of {min(seen):g} to {max(seen):g} could be days, months or years."
+            " Write them with a unit, as 3M or 10Y"
+        )
+    return 1.0
