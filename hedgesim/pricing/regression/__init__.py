@@ -1,0 +1,1 @@
+"""Regression Monte Carlo for any variable annuity under any equity model."""

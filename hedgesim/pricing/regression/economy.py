@@ -1,0 +1,136 @@
+"""An assumed market on the day of a fit: its random factors, and the interest common to all paths."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hedgesim.markets.base import Market
+from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.heston_hull_white import HestonHullWhite
+from hedgesim.markets.hull_white import HullWhite, decay_squared
+from hedgesim.markets.regime_switching import RegimeSwitching
+from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.curve import Curve
+from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.regression.factors import Factors, Regimes, VarianceAndRate
+from hedgesim.state.market import MarketState
+
+_MATCHED_YEARS = 10.0
+
+
+class Economy(ABC):
+    factors: Factors
+    since: float = 0.0
+    """How far back the fit goes."""
+
+    @abstractmethod
+    def accrued(self, time: float) -> float:
+        """Return the common interest from `since` to `time`."""
+
+    @abstractmethod
+    def likeness(self) -> Dynamics:
+        """Return lognormal regimes that spread about as widely, from which to size the grid."""
+
+    @abstractmethod
+    def covers(self, market: MarketState) -> bool:
+        """Return whether the fit still serves on this market."""
+
+    @abstractmethod
+    def functions(self, market: MarketState, by: str = "value") -> Values:
+        """Return the basis functions on each path, as `Lattice.read` takes them."""
+
+
+def economy_of(model: Market, market: MarketState, term: float, level: int) -> Economy:
+    if isinstance(model, HestonHullWhite):
+        today = model.variance.initial or float(market.factors["variance"].mean())
+        factors = VarianceAndRate.of(model, today, term, level)
+        return Stochastic(factors, model, model.rates(market)[0], term)
+    if isinstance(model, BlackScholes):
+        curve, volatility = model.conditions(market)
+        return Lognormal(Regimes((0.0,), (volatility,)), model, curve, volatility)
+    assert isinstance(model, RegimeSwitching)
+    intensities, jumps = (
+        tuple(map(tuple, rows)) for rows in (model.intensities, model.multipliers)
+    )
+    regimes = Regimes(tuple(model.rates), tuple(model.volatilities), intensities, jumps)
+    return Lognormal(regimes, model, Curve.flat(0.0))
+
+
+@dataclass
+class Lognormal(Economy):
+    factors: Regimes
+    model: BlackScholes | RegimeSwitching
+    curve: Curve
+    volatility: float = 0.0
+    """Under Black-Scholes, before any bump: bumped fits must share a grid."""
+
+    def accrued(self, time: float) -> float:
+        return float(self.curve.exponent(time))
+
+    def likeness(self) -> Dynamics:
+        if isinstance(self.model, RegimeSwitching):
+            return Dynamics.of(self.model)
+        return Dynamics.lognormal(self.curve, self.volatility)
+
+    def covers(self, market: MarketState) -> bool:
+        if isinstance(self.model, RegimeSwitching):
+            return True
+        curve, volatility = self.model.conditions(market)
+        return (curve.short_rate, volatility) == (self.curve.short_rate, self.volatility)
+
+    def functions(self, market: MarketState, by: str = "value") -> Values:
+        return market.factors["regime"] if isinstance(self.model, RegimeSwitching) else None
+
+    def bumped(self, greek: str, bump: float) -> Self:
+        """Return the economy with `rho` or `vega`'s parameter moved, in one regime for `rho_2`."""
+        name, _, regime = greek.partition("_")
+        key = "rates" if name == "rho" else "volatilities"
+        levels = enumerate(getattr(self.factors, key), 1)
+        moved = tuple(level + bump * (regime in ("", str(k))) for k, level in levels)
+        if name == "rho":
+            return replace(self, factors=replace(self.factors, rates=moved))
+        return replace(self, factors=replace(self.factors, volatilities=tuple(map(abs, moved))))
+
+
+@dataclass
+class Stochastic(Economy):
+    factors: VarianceAndRate
+    model: HestonHullWhite
+    process: HullWhite
+    term: float
+
+    def __post_init__(self) -> None:
+        self.since = self.process.since
+
+    def accrued(self, time: float) -> float:
+        return float(self.process.accrued(time))
+
+    def likeness(self) -> Dynamics:
+        variance, rate, term = self.model.variance, self.model.short_rate, self.term
+        usual = variance.integral(term, 4 * self.factors.offset) / term
+        from_rates = rate.volatility**2 * decay_squared(rate.reversion, term) / term
+        average = self.accrued(self.since + term) / term
+        return Dynamics.lognormal(Curve.flat(average), 1.15 * math.sqrt(usual + from_rates))
+
+    def covers(self, market: MarketState) -> bool:
+        """A hedger who fits each day's curve fits afresh yearly, and when rates have moved far."""
+        if not self.model.short_rate.follows_curve:
+            return True
+        moved = abs(self._deviation(market)[0]) > self.factors.deviations.high / 2
+        return 0 <= market.time - self.since < 1 and not moved
+
+    def _deviation(self, market: MarketState) -> Values:
+        if not self.model.short_rate.follows_curve:
+            return self.model.rates(market)[1]
+        # Between fits, the short rate is the one at which a long bond has today's price.
+        years = min(max(self.term - market.time, 0.25), _MATCHED_YEARS)
+        fitted = self.process.bond(market.time, market.time + years, 0.0)
+        return np.log(fitted / self.model.bond(market, market.time + years)) / self.process.loading(
+            years
+        )
+
+    def functions(self, market: MarketState, by: str = "value") -> Values:
+        return self.factors.at(market.factors["variance"], self._deviation(market), by)
