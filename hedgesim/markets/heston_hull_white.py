@@ -93,7 +93,7 @@ class Recalibration(OptionSource):
 
     every: Period = "monthly"
     """How often the parameters are refitted. In between, each new surface sets the variance."""
-    fixed: list[Fitted] = []
+    fixed: list[Fitted] = Field(default_factory=list)
     """The parameters that keep their given values, such as `["reversion"]`."""
 
 

@@ -1,4 +1,4 @@
-"""Cubic look-up in a table with uneven nodes, across its columns and down its rows."""
+"""Cubic look-up on uneven nodes: across a table's columns, down its rows and through layers."""
 
 import numpy as np
 
@@ -53,6 +53,11 @@ def _dot(a: Four, b: Four) -> float:
 
 
 @inline
+def _add(a: Four, weight: float, b: Four) -> Four:
+    return a[0] + weight * b[0], a[1] + weight * b[1], a[2] + weight * b[2], a[3] + weight * b[3]
+
+
+@inline
 def _down(flat: Array, at: int, width: int, weights: Four) -> float:
     a, b = flat[np.uint64(at)], flat[np.uint64(at + width)]
     c, d = flat[np.uint64(at + 2 * width)], flat[np.uint64(at + 3 * width)]
@@ -70,27 +75,33 @@ def _blend_rows(flat: Array, at: int, width: int, weights: Four) -> Four:
 
 
 @kernel
-def look_up(tables: Array, across: Array, down: Array, x: Array, y: Array, z: Array) -> Array:
-    """Return f, f_x, f_xx, f_y and f_z, where f is Σ z^k tables[k](y, x).
+def look_up(
+    tables: Array, across: Array, down: Array, deep: Array, x: Array, y: Array, z: Array
+) -> Array:
+    """Return f, f_x, f_xx, f_y and f_z from `tables`, which is indexed by z, y and x.
 
-    `across` and `down` come from `axis`. With a single table, `z` is not read.
+    `across`, `down` and `deep` come from `axis`. With a single table, `deep` and `z` are not read.
     """
     layers, height, width = tables.shape
     flat, out = tables.ravel(), np.empty((5, x.size))
     for i in range(x.size):
         column, level, slope, bend = _weights(across, x[i])
         row, row_level, row_slope, _ = _weights(down, y[i])
-        f = by_x = by_xx = by_y = by_z = 0.0
-        power = z[i] if layers > 1 else 0.0
-        for k in range(layers - 1, -1, -1):
-            at = (k * height + row) * width + column
+        at, by_z = row * width + column, 0.0
+        if layers == 1:
             line = _blend_rows(flat, at, width, row_level)
-            by_z = by_z * power + f
-            f = f * power + _dot(line, level)
-            by_x = by_x * power + _dot(line, slope)
-            by_xx = by_xx * power + _dot(line, bend)
-            by_y = by_y * power + _dot(_blend_rows(flat, at, width, row_slope), level)
-        out[0, i], out[1, i], out[2, i], out[3, i], out[4, i] = f, by_x, by_xx, by_y, by_z
+            rise = _blend_rows(flat, at, width, row_slope)
+        else:
+            layer, shares, slopes, _ = _weights(deep, z[i])
+            line = rise = (0.0, 0.0, 0.0, 0.0)
+            for k in range(4):
+                corner = at + (layer + k) * height * width
+                own = _blend_rows(flat, corner, width, row_level)
+                line = _add(line, shares[k], own)
+                rise = _add(rise, shares[k], _blend_rows(flat, corner, width, row_slope))
+                by_z += slopes[k] * _dot(own, level)
+        out[0, i], out[1, i], out[2, i] = _dot(line, level), _dot(line, slope), _dot(line, bend)
+        out[3, i], out[4, i] = _dot(rise, level), by_z
     return out
 
 

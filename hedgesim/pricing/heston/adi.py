@@ -1,6 +1,6 @@
 """Alternating-direction steps of the equation in equation.py.
 
-The modified Craig-Sneyd scheme of in 't Hout and Welfert, implicit in the account and the variance.
+The modified Craig-Sneyd scheme of in 't Hout and Welfert, implicit along each axis in turn.
 Surrender is imposed by Ikonen and Toivanen's splitting.
 """
 
@@ -19,49 +19,58 @@ from hedgesim.pricing.heston.equation import (
     variance_bands,
 )
 
-_THETA = 1 / 3
 
-
-@kernel
 def march(space: Space, schedule: Schedule, tables: Array) -> None:
     """Fill `tables` backward from its last entry. With a single entry, overwrite that."""
     kept, layers, rows, nodes = tables.shape
-    times, in_force, accounts = schedule.times, schedule.in_force, space.account.nodes
-    table = tables[-1].copy()
-    change, first, pressure = np.empty_like(table), np.empty_like(table), np.zeros_like(table)
-    flows, bands = np.empty(nodes), np.empty((3, rows))
-    across = np.empty((layers * rows, 3, nodes))
-    factors = np.empty((2, layers * rows, nodes))
+    times, in_force, table = schedule.times, schedule.in_force, tables[-1].copy()
+    change, first, pressure = np.zeros((3, *table.shape))
+    flows, bands = np.empty((layers, 1, nodes)), np.empty((3, rows))
+    across, factors = np.empty((layers * rows, 3, nodes)), np.empty((2, layers * rows, nodes))
+    guarantees = (schedule.guarantees[1:] + schedule.guarantees[:-1]) / 2
+    theta = _implicitness(space)
     for n in range(times.size - 2, -1, -1):
         step, b = times[n + 1] - times[n], schedule.unit_volatility[n]
         variance_bands(space, b, bands)
         _account_bands(space, b, schedule.interest[n], across)
-        _factor(across, _THETA * step, factors[0], factors[1])
+        _factor(across, theta * step, factors[0], factors[1])
         dying, paying = (in_force[n] - in_force[n + 1]) / step, (in_force[n] + in_force[n + 1]) / 2
         for k in range(layers):
-            guarantee = (schedule.guarantees[n, k] + schedule.guarantees[n + 1, k]) / 2
-            cash_flows(space, guarantee, dying, paying, flows)
-            for j in range(rows):
-                for i in range(nodes):
-                    change[k, j, i] = step * (flows[i] + pressure[k, j, i])
-        _add_operator(space, b, across, bands, table, step, step, change)
-        _copy(change, first)
-        _solve(across, factors, bands, _THETA * step, first)
-        _add_operator(space, b, across, bands, first, (0.5 - _THETA) * step, step / 2, change)
-        _solve(across, factors, bands, _THETA * step, change)
+            cash_flows(space, guarantees[n, k], dying, paying, flows[k, 0])
+        np.add(flows, pressure, out=change)
+        change *= step
+        motion = space.rate_motion - space.model.rate_volatility * b * space.by_rate
+        stages = (table, step, step, first), (first, (0.5 - theta) * step, step / 2, change)
+        for source, straight, mixed, target in stages:
+            _add_operator(space, b, across, bands, source, straight, mixed, change)
+            if layers > 1:
+                change += _along_rates(straight * motion, source)
+                target[:] = _along_rates(
+                    np.linalg.inv(np.eye(layers) - theta * step * motion), change
+                )
+            elif target is first:
+                first[:] = change
+            _solve(across, factors, bands, theta * step, target)
         table += change
         if schedule.charges.size:
-            _hold_above(table, pressure, -schedule.charges[n] * in_force[n] * accounts, step)
+            floor = -schedule.charges[n] * in_force[n] * space.account.nodes
+            _hold_above(table, pressure, floor, step)
         if kept > 1 or n == 0:
-            _copy(table, tables[n])
+            tables[n] = table
 
 
-@kernel
-def _copy(source: Array, target: Array) -> None:
-    """Several times as fast as numba's assignment to a slice."""
-    values, out = source.ravel(), target.ravel()
-    for i in range(out.size):
-        out[i] = values[i]
+def _implicitness(space: Space) -> float:
+    """Return the least weight that is stable, by in 't Hout and Mishra's bound in three dimensions.
+
+    A few nodes in the rate are not stiff, and leave the problem two-dimensional in this respect.
+    """
+    model = space.model
+    strongest = max(abs(model.equity_variance), abs(model.equity_rate), abs(model.variance_rate))
+    return max(1 / 3, 2 * (2 * strongest + 1) / 13 * (len(space.by_rate) > 9))
+
+
+def _along_rates(matrix: Array, table: Array) -> Array:
+    return (matrix @ table.reshape(len(matrix), -1)).reshape(table.shape)
 
 
 @kernel
@@ -88,14 +97,14 @@ def _add_operator(
     mixed: float,
     out: Array,
 ) -> None:
-    """Add the implicit terms, weighted by `straight`, and the others, weighted by `mixed`."""
+    """Add the terms in S alone and v alone, weighted by `straight`, and the mixed ones."""
     layers, rows, nodes = table.shape
     work = np.empty(nodes)
     for k in range(layers):
         for j in range(rows):
             line, target = table[k, j], out[k, j]
             below, above = table[k, max(j - 1, 0)], table[k, min(j + 1, rows - 1)]
-            lower, middle, upper = bands[:, j]
+            lower, middle, upper = bands[0, j], bands[1, j], bands[2, j]
             for i in range(nodes):
                 target[i] += straight * (lower * below[i] + middle * line[i] + upper * above[i])
             add_banded(across[k * rows + j], straight, line, target)

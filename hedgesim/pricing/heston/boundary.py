@@ -19,7 +19,7 @@ def boundary(surface: Surface, time: float, variance: float) -> float:
     The rate is on its expected path.
     """
     grid, rules = surface.grid, surface.frame.rules
-    table = surface.at(time)[grid.scores.size // 2]
+    table = surface.at(time)[grid.shape[0] // 2]
     locate = _pasting
     if not surface.above_surrender:
         kept, income = rules.advance_fees(time)
@@ -58,7 +58,7 @@ def _pasting(accounts: Array, gain: Array) -> float:
 
 
 def tabulate(surface: Surface, variance: float) -> pd.DataFrame:
-    """Return the boundary through time, in money, at three volatilities about that of `variance`."""
+    """Return the boundary through time, in money, at three volatilities about √`variance`."""
     frame, rules = surface.frame, surface.frame.rules
     times = np.linspace(frame.since, rules.term, _DATES, endpoint=False)
     if not surface.above_surrender:

@@ -12,13 +12,11 @@ import copy
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from hedgesim.contracts.base import Contract
 from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
@@ -31,6 +29,7 @@ from hedgesim.pricing.fourier.engine import FourierEngine
 from hedgesim.pricing.heston import adi, boundary, grid
 from hedgesim.pricing.heston.european import model_of
 from hedgesim.pricing.heston.grid import Frame, Grid, Surface
+from hedgesim.pricing.heston.rate_axis import RateAxis
 from hedgesim.pricing.heston.solve import solve
 from hedgesim.state.market import Greeks, MarketState
 
@@ -112,41 +111,6 @@ class HestonPdeEngine(Engine):
         twin._rough = rough and self._level > 1
         return twin.quote(market, ())["net_liability"]
 
-    @classmethod
-    def fair_contract(cls, parts: list[tuple[float, Basis]], market: MarketState) -> Contract:
-        """Where holders can leave at once for nothing, find the fee that puts them on the boundary.
-
-        The net liability only touches zero there, so its root would be far less accurate.
-        """
-        from scipy.optimize import brentq
-
-        basis, contract = parts[0][1], parts[0][1].contract
-        assert isinstance(contract, VariableAnnuity)
-        rules = contract.with_fee(0.0).rules()
-        in_advance = rules.collects_in_advance or rules.drains_in_advance
-        if len(parts) > 1 or not basis.is_american or rules.surrender_charge(0.0) or in_advance:
-            return super().fair_contract(parts, market)
-
-        @cache
-        def room(fee: float) -> float:
-            """Return the log of the boundary over the premium."""
-            engine, sold = cls(basis.but(contract=contract.with_fee(fee))), rules.at_issue(1)
-            surface = engine._solve_today(sold, market, engine._level, 0.0)
-            level = boundary.boundary(surface, 0.0, float(market.factors["variance"][0]))
-            unit = surface.frame.unit(0.0, 0.0) * surface.frame.base(sold)
-            return math.log(np.ravel(level * unit)[0] / rules.premium)
-
-        low, high = 0.0, min(0.04, contract.highest_fee)
-        while not room(high) < 0 and high < contract.highest_fee:
-            low, high = high, min(2 * high, contract.highest_fee)
-        if not low:
-            low = high / 2
-            while room(low) < 0 and low > 1e-4:
-                low, high = low / 2, low
-        if not room(low) > 0 > room(high):
-            return super().fair_contract(parts, market)
-        return contract.with_fee(brentq(room, low, high, rtol=2e-4))
-
     def exhibits(self) -> dict[str, pd.DataFrame]:
         basis, variance = self.basis, self._model.variance
         if basis.behaviour.model != "optimal" or not basis.contract.allows_surrender:
@@ -196,7 +160,7 @@ class HestonPdeEngine(Engine):
                 weight = 1 - self._rules.survival(term) / max(self._rules.survival(now), 1e-300)
             else:
                 weight = 1.0
-            reach = 2 * surface.grid.rate_spread
+            reach = 2 * surface.grid.rates.spread
             deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
             if weight * np.abs(moves - rates.loading(years) * deviation).max() < _CURVE_TOLERANCE:
                 return surface, zero + deviation
@@ -224,7 +188,12 @@ class HestonPdeEngine(Engine):
         unit = np.mean(frame.unit(frame.since, 0.0) * frame.base(holding))
         spot = math.log(np.mean(holding.account) / unit) if unit > 0 else 0.0
         accounts = self._accounts(frame, spot, variance, level)
-        nodes = Grid.around(frame, accounts, variance, level, self.basis.settings.refinement)
+        basis, rates = self.basis, RateAxis.absent()
+        if not frame.reduced:
+            kinked = basis.behaviour.needs_values and grid.can_leave(basis)
+            years = frame.rules.term - frame.since
+            rates = RateAxis.over(frame.rates, years, kinked, level, basis.settings.refinement)
+        nodes = Grid(accounts, grid.variances(frame, variance, level), rates)
         return solve(self.basis, frame, nodes, self._march, level, until)
 
 

@@ -91,25 +91,25 @@ def variance_bands(space: Space, unit_volatility: float, bands: Array) -> None:
 def add_mixed_terms(
     space: Space, b: float, table: Array, k: int, j: int, weight: float, work: Array, out: Array
 ) -> None:
-    """Add `weight` times the mixed derivatives, and the terms in x, on the line (k, j)."""
+    """Add `weight` times the mixed derivatives on the line (k, j)."""
     model, first = space.model, space.account.first
     layers, rows, nodes = table.shape
     v, root = space.variance.nodes[j], math.sqrt(space.variance.nodes[j])
     below, above = max(j - 1, 0), min(j + 1, rows - 1)
-    lower, middle, upper = space.variance.first[:, j]
+    slopes = space.variance.first
+    lower, middle, upper = slopes[0, j], slopes[1, j], slopes[2, j]
     cross = weight * model.volatility * (model.equity_variance * v + model.variance_rate * b * root)
     lows, owns, highs = table[k, below], table[k, j], table[k, above]
     for i in range(nodes):
         work[i] = cross * (lower * lows[i] + middle * owns[i] + upper * highs[i])
-    for other in range(layers if layers > 1 else 0):
+    for other in range(layers):
+        if space.by_rate[k, other] == 0:
+            continue
         slope = weight * model.rate_volatility * space.by_rate[k, other]
         with_account = slope * (model.equity_rate * root + b)
-        alone = weight * space.rate_motion[k, other] - slope * b
         lows, owns, highs = table[other, below], table[other, j], table[other, above]
         for i in range(nodes):
             work[i] += with_account * owns[i]
-        for i in range(nodes):
-            out[i] += alone * owns[i]
         with_variance = slope * model.variance_rate * model.volatility * root
         if with_variance != 0:
             for i in range(nodes):

@@ -1,8 +1,7 @@
 """The coordinates in which the Heston-Hull-White equation is solved, and surfaces stored on them.
 
 Amounts are divided by a unit. Where that can be the maturity guarantee's present value, the short
-rate drops out of the problem. Otherwise the rate has a short axis of its own: value is smooth in
-it, so a polynomial through a few Gauss-Hermite nodes stands for it, and needs no boundary.
+rate drops out of the problem. Otherwise the rate has an axis of its own.
 """
 
 import math
@@ -11,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import hermite_e
 
 from hedgesim.behaviour.lapse import Lapse
 from hedgesim.contracts.rules import Holding, Rules
@@ -21,12 +19,11 @@ from hedgesim.markets.hull_white import HullWhite, decay
 from hedgesim.numerics import bicubic
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.base import Basis
+from hedgesim.pricing.heston.rate_axis import RateAxis
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import Greeks
 
 _ACCOUNT_CELLS, _VARIANCE_CELLS = 64, 16
-_LEAST_RATE_SPREAD = 0.01
-_LAYERS_FROM = (0.04, 0.25, 0.6)  # bond volatilities at which the rate needs two more nodes
 
 
 def can_leave(basis: Basis) -> bool:
@@ -103,53 +100,28 @@ class Grid:
 
     accounts: Array
     variances: Array
-    scores: Array
-    """The rate's deviations, in units of `rate_spread`."""
-    rate_spread: float
-
-    @classmethod
-    def around(
-        cls, frame: Frame, accounts: Array, variance: float, level: int, refinement: int
-    ) -> "Grid":
-        years, process = frame.rules.term - frame.since, frame.model.variance
-        usual = max(variance, process.mean, 1e-4)
-        tail = process.volatility**2 * decay(process.reversion, years) / 2
-        highest = max((math.sqrt(usual) + math.sqrt(10 * tail)) ** 2, 4 * usual, 0.8)
-        # Even in √v near zero, where the correlation with the rate is not smooth in v.
-        ends = math.asinh(math.sqrt(2 * highest / usual))
-        variances = (
-            usual / 2 * np.sinh(np.linspace(0, ends, _cells(_VARIANCE_CELLS, level) + 1)) ** 2
-        )
-        rates = frame.rates
-        spread = rates.volatility * math.sqrt(decay(2 * rates.reversion, years))
-        spread, layers = max(spread, _LEAST_RATE_SPREAD), 1
-        if not frame.reduced:
-            more = np.searchsorted(_LAYERS_FROM, spread * rates.loading(years)) + max(refinement, 0)
-            layers = 3 + 2 * int(more)
-        return cls(accounts, variances, hermite_e.hermegauss(layers)[0], spread)
+    rates: RateAxis
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self.scores.size, self.variances.size, self.accounts.size
-
-    @property
-    def deviations(self) -> Array:
-        return self.scores * self.rate_spread
+        return self.rates.deviations.size, self.variances.size, self.accounts.size
 
     @cached_property
-    def to_powers(self) -> Array:
-        """The matrix that turns values at the rate's nodes into a polynomial's coefficients."""
-        return np.asarray(np.linalg.inv(np.vander(self.scores, increasing=True)))
+    def axes(self) -> tuple[Array, Array, Array]:
+        across, down = bicubic.axis(self.accounts), bicubic.axis(self.variances)
+        return across, down, bicubic.axis(self.rates.read_at)
 
-    @cached_property
-    def by_rate(self) -> Array:
-        """The matrix that differentiates values at the rate's nodes."""
-        lowered = np.diag(np.arange(1.0, self.scores.size), 1)
-        return np.vander(self.scores, increasing=True) @ lowered @ self.to_powers / self.rate_spread
 
-    @cached_property
-    def axes(self) -> tuple[Array, Array]:
-        return bicubic.axis(self.accounts), bicubic.axis(self.variances)
+def variances(frame: Frame, variance: float, level: int) -> Array:
+    """Return nodes that are even in √v near zero, where the equation is not smooth in v."""
+    years, process = frame.rules.term - frame.since, frame.model.variance
+    usual = max(variance, process.mean, 1e-4)
+    tail = process.volatility**2 * decay(process.reversion, years) / 2
+    highest = max((math.sqrt(usual) + math.sqrt(10 * tail)) ** 2, 4 * usual, 0.8)
+    even = np.linspace(
+        0, math.asinh(math.sqrt(2 * highest / usual)), _cells(_VARIANCE_CELLS, level) + 1
+    )
+    return np.asarray(usual / 2 * np.sinh(even) ** 2)
 
 
 def _cells(at_level_zero: int, level: int) -> int:
@@ -216,18 +188,18 @@ class Surface:
     def read(self, holding: Holding, unit: Values, variance: Array, deviation: Array) -> Greeks:
         """Return the value and Greeks of policies, given today's `unit` for a leading base of 1."""
         grid, time, table = self.grid, holding.time, self.at(holding.time)
-        if grid.scores.size > 1:
-            table = np.tensordot(grid.to_powers, table, 1)
+        if grid.rates.resampling is not None:
+            table = np.tensordot(grid.rates.resampling, table, 1)
         unit = np.maximum(unit * self.frame.base(holding), 1e-100)
         ratio = holding.account / unit
-        found = bicubic.look_up(table, *grid.axes, ratio, variance, deviation / grid.rate_spread)
+        found = bicubic.look_up(table, *grid.axes, ratio, variance, deviation)
         if self.above_surrender:
             found *= found[0] > 0
             if charge := self.frame.rules.surrender_charge(time + 10 * INSTANT):
                 found[0] -= charge * ratio
                 found[1] -= charge
-        value, delta, gamma, vega, by_score = found
-        rho = self.frame.loading(time) * (ratio * delta - value) + by_score / grid.rate_spread
+        value, delta, gamma, vega, by_rate = found
+        rho = self.frame.loading(time) * (ratio * delta - value) + by_rate
         return {
             "value": unit * value,
             "delta": delta,

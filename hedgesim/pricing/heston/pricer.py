@@ -82,7 +82,7 @@ def _from_table(model: Parameters, years: float, variances: Array, forwards: Arr
     forwards, deviation = np.maximum(forwards, 1e-100), np.sqrt(floor + slope * variances)
     scores = np.clip(np.log(forwards) / deviation, _SCORES[0], _SCORES[-1])
     gap, by_score, bend, by_variance, _ = bicubic.look_up(
-        table, _ACROSS, _DOWN, scores, variances, scores
+        table, _ACROSS, _DOWN, _DOWN, scores, variances, scores
     )
     put = black.put(forwards, 1.0, deviation)
     by_deviation = put.vega + gap - by_score * scores

@@ -29,59 +29,48 @@ from hedgesim.pricing.heston.equation import (
     variance_bands,
 )
 
-_TOLERANCE = 1e-8
-_MOST_SWEEPS = 5000
+_TOLERANCE = 2e-9
+_MOST_SWEEPS = 3000
 
 
 def march(space: Space, schedule: Schedule, tables: Array) -> None:
     """Fill `tables` backward from its last entry. With a single entry, overwrite that."""
-    if not _march(space, schedule, tables):
-        raise InputError(
-            "the method of lines did not converge on these parameters: raise engine.refinement,"
-            " or set engine.name to heston_pde"
-        )
-
-
-@kernel
-def _march(space: Space, schedule: Schedule, tables: Array) -> bool:
-    kept, layers, rows, nodes = tables.shape
     times, in_force = schedule.times, schedule.in_force
-    table, older = tables[-1].copy(), tables[-1].copy()
-    bands, flows = np.empty((3, rows)), np.empty(nodes)
-    variance_bands(space, 0.0, bands)
-    for j in range(1, rows - 1):  # a negative weight would stop the sweeps converging
-        bands[:, j] -= (
-            min(bands[0, j] / space.variance.second[0, j], 0.0) * space.variance.second[:, j]
-        )
-        bands[:, j] -= (
-            min(bands[2, j] / space.variance.second[2, j], 0.0) * space.variance.second[:, j]
-        )
-    last = times.size - 2
+    table, slope = tables[-1].copy(), np.zeros(tables.shape[1:])
+    bands, flows = _monotone_bands(space), np.empty(tables.shape[3])
+    steps, last = np.diff(times), times.size - 2
+    deaths = -np.diff(in_force) / steps
     for n in range(last, -1, -1):
         # The derivative at this date is the step's own slope, pushed on by `lean` times its change.
-        step, m = times[n + 1] - times[n], min(n + 1, last)
-        previous = times[m + 1] - times[m]
-        lean = step / (step + previous) if n < last - 1 else 0.0
+        step, m = steps[n], min(n + 1, last)
+        lean = step / (step + steps[m]) if n < last - 1 else 0.0
         interest = schedule.interest[n] + lean * (schedule.interest[n] - schedule.interest[m])
-        dying = (1 + lean) * (in_force[n] - in_force[n + 1]) / step
-        dying -= lean * (in_force[m] - in_force[m + 1]) / previous
-        slope = (table - older) / previous
+        dying = deaths[n] + lean * (deaths[n] - deaths[m])
         known = (1 + lean) / step * table + lean * slope
-        for k in range(layers):
-            cash_flows(space, schedule.guarantees[n, k], dying, in_force[n], flows)
-            known[k] += flows
-        older, table = table, table + step * slope
+        for layer, guarantee in zip(known, schedule.guarantees[n], strict=True):
+            cash_flows(space, guarantee, dying, in_force[n], flows)
+            layer += flows
+        later, table = table, table + step * slope
         charge = schedule.charges[n] * in_force[n] if schedule.charges.size else -1.0
-        sweeps = 0
-        while (
-            not _sweep(space, bands, interest, (1 + lean) / step, charge, known, table) < _TOLERANCE
-        ):
-            sweeps += 1
-            if sweeps > _MOST_SWEEPS:
-                return False
-        if kept > 1 or n == 0:
+        for _ in range(_MOST_SWEEPS):
+            if _sweep(space, bands, interest, (1 + lean) / step, charge, known, table) < _TOLERANCE:
+                break
+        else:
+            raise InputError(
+                "the method of lines did not converge on these parameters: raise"
+                " engine.refinement, or set engine.name to heston_pde"
+            )
+        slope = (table - later) / step
+        if len(tables) > 1 or n == 0:
             tables[n] = table
-    return True
+
+
+def _monotone_bands(space: Space) -> Array:
+    """Add just enough diffusion in the variance to leave no negative weight, which would diverge."""
+    bands, second = np.empty_like(space.variance.second), space.variance.second[:, 1:-1]
+    variance_bands(space, 0.0, bands)
+    bands[:, 1:-1] -= second * np.minimum(bands[::2, 1:-1] / second[::2], 0.0).sum(axis=0)
+    return bands
 
 
 @kernel
@@ -94,7 +83,7 @@ def _sweep(
     known: Array,
     table: Array,
 ) -> float:
-    """Solve each line in turn, and return the largest change. A `charge` below 0 bars surrender."""
+    """Solve each line in turn, and return how far they moved. A negative `charge` bars leaving."""
     layers, rows, nodes = table.shape
     accounts, kept = space.account.nodes, max(charge, 0.0)
     spacing = math.log(accounts[1] / accounts[0])
@@ -119,20 +108,27 @@ def _sweep(
             )
             lower, upper, surrender = bands[0, j], bands[2, j], kept * (c - drift)
             for i in range(nodes):
-                around = lower * below[i] + upper * above[i] - own * line[i]
+                around = lower * below[i] + upper * above[i]
                 forcing[i] = given[i] + around + surrender * accounts[i]
+            for other in range(layers):
+                weight, beside = space.rate_motion[k, other], table[other, j]
+                for i in range(nodes if other != k and weight != 0 else 0):
+                    forcing[i] += weight * beside[i]
             add_mixed_terms(space, 0.0, table, k, j, 1.0, work, forcing)
             _solve_line(a, drift - a, c, spacing, charge >= 0, padded, passed, gain)
             for i in range(nodes):
                 value = gain[i] - kept * accounts[i]
                 moved[i] = max(abs(value - line[i]), moved[i])
                 line[i] = value
-    return float(np.max(moved / (1 + accounts)))
+    total = 0.0
+    for i in range(nodes):
+        total += moved[i] / (1 + accounts[i])
+    return total / nodes
 
 
 @inline
 def _weights(rate: float) -> tuple[float, float, float, float, float]:
-    """Return how u' = rate × (g − u) carries u over one cell, and weighs g at four nodes about it."""
+    """Return how u' = rate × (g − u) carries u over a cell, and weighs g at four nodes about it."""
     m0 = -math.expm1(-rate)
     m1 = 1 - m0 / rate
     m2 = 1 - 2 * m1 / rate

@@ -9,17 +9,18 @@ import numpy as np
 from hedgesim.contracts.base import Stage
 from hedgesim.contracts.rules import Holding
 from hedgesim.numerics import bicubic
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.heston.equation import Schedule, Space, Stencils
 from hedgesim.pricing.heston.grid import Frame, Grid, Surface
 from hedgesim.pricing.heston.transform import Parameters
 from hedgesim.state.calendar import INSTANT, multiples, union
+from hedgesim.state.decision import Choice
 
 March: TypeAlias = Callable[[Space, Schedule, Array], None]
 
 _STEPS_IN_A_YEAR = 8  # an interval has this many times the root of its length
-_SAMPLES = np.array([-3, -1, 1, 3]) / 8
+_SAMPLES, _SAMPLES_IF_FREQUENT, _FINER = 16, 4, 8
 _SHORT, _KEPT_EVERY, _LAST_STRETCH = 0.1, 0.035, 0.5
 
 
@@ -39,7 +40,6 @@ def solve(
     dates = union(dated, decisions)
     dates = np.append(frame.since, dates[dates > frame.since + INSTANT])
     events, table = _Events(basis, frame, grid), np.zeros(grid.shape)
-    fastest = np.abs(np.linalg.eigvals(space.rate_motion)).max()
     kept_times: list[float] = []
     kept: list[Array] = []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
@@ -47,7 +47,7 @@ def solve(
         table = events.before(table, end, end - earlier if _among(end, decisions) else None)
         # Between frequent decisions, an occasional table after one is enough to interpolate.
         routine = end - start < _SHORT and not _among(end, dated)
-        times = _steps(start, end, level, fastest, basis.is_american)
+        times = _steps(start, end, level, basis.is_american)
         whole = start <= until + INSTANT and not routine and until > frame.since
         schedule = _schedule(frame, grid, times, basis.is_american)
         tables = np.empty((times.size if whole else 1, *grid.shape))
@@ -72,29 +72,27 @@ def _among(time: float, dates: Array) -> bool:
 
 
 def _space(frame: Frame, grid: Grid) -> Space:
-    rates, by_rate = frame.rates, grid.by_rate
-    drift = rates.reversion * grid.deviations[:, None] * by_rate
+    rates, by_rate = frame.rates, grid.rates.first
+    drift = rates.reversion * grid.rates.deviations[:, None] * by_rate
     return Space(
         Parameters.of(frame.model),
         Stencils.on(grid.accounts).proportional(),
         Stencils.on(grid.variances),
         by_rate,
-        rates.volatility**2 / 2 * by_rate @ by_rate - drift,
+        rates.volatility**2 / 2 * grid.rates.second - drift,
         float(frame.rules.continuous_drain),
         float(frame.rules.continuous_income),
     )
 
 
-def _steps(start: float, end: float, level: int, fastest: float, both_ends: bool) -> Array:
-    """Return times that crowd where an event's kinks smooth out, and where a boundary is read.
-
-    The terms in the rate are explicit, so no step is longer than the time scale `fastest` sets.
-    """
+def _steps(start: float, end: float, level: int, american: bool) -> Array:
+    """Return times that crowd where an event's kinks smooth out, and where a boundary is read."""
     years = end - start
-    stable = math.ceil(2 * years * fastest)
-    steps = max(round(_STEPS_IN_A_YEAR * math.sqrt(years)), stable, 1)
-    back = np.linspace(1, 0, max(int(steps * 2.0**level), stable, 1) + 1)
-    return np.asarray(end - years * (np.sin(np.pi / 2 * back) if both_ends else back) ** 2)
+    steps = max(round(_STEPS_IN_A_YEAR * math.sqrt(years) * (1 + american)), 1)
+    back = np.linspace(1, 0, max(int(steps * 2.0**level), 1) + 1)
+    return np.asarray(
+        end - years * (np.cos(np.pi / 2 * (1 - back) ** 1.5) if american else back) ** 2
+    )
 
 
 def _schedule(frame: Frame, grid: Grid, times: Array, american: bool) -> Schedule:
@@ -102,17 +100,17 @@ def _schedule(frame: Frame, grid: Grid, times: Array, american: bool) -> Schedul
     alive = rules.in_force(times if rules.deaths_at_once else np.full(times.size, times[0]))
     # Where a life table ends, the last survivors are kept just alive so that they have a value.
     in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
-    guarantees = np.zeros((times.size, grid.scores.size))
+    guarantees = np.zeros((times.size, grid.shape[0]))
     if (death := rules.riders.get("death")) is not None:
         column = times[:, None]
         guarantees += (
-            frame.bases["death"] * death.growth(column) / frame.unit(column, grid.deviations)
+            frame.bases["death"] * death.growth(column) / frame.unit(column, grid.rates.deviations)
         )
     charges = np.empty(0)
     if american:
         charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
     volatility = frame.rates.volatility * frame.loading((times[1:] + times[:-1]) / 2)
-    interest = frame.interest(times, grid.deviations)
+    interest = frame.interest(times, grid.rates.deviations)
     return Schedule(times, in_force, charges, guarantees, interest, volatility)
 
 
@@ -125,40 +123,55 @@ class _Events:
 
     def __init__(self, basis: Basis, frame: Frame, grid: Grid) -> None:
         self._behaviour, self._frame, self._grid = basis.behaviour, frame, grid
-        accounts = grid.accounts
-        widths = np.gradient(accounts)
+        frequent = Stage.ACTION in basis.agenda.continuous and not basis.is_american
+        self._samples = _SAMPLES_IF_FREQUENT if frequent else _SAMPLES
+        # A choice can jump, so where it is cheap to ask, it is averaged over finer points still.
+        self._finer = 1 if basis.behaviour.needs_values else _FINER
+        count, widths = self._samples * self._finer, np.gradient(grid.accounts)
         widths[[0, -1]] = 0.0
-        self._ratios = (accounts + _SAMPLES[:, None] * widths).ravel()
-        self._shape = (*grid.shape[:2], self._ratios.size)
+        offsets = ((np.arange(count) + 0.5) / count - 0.5).reshape(self._samples, self._finer).T
+        self._asked = (grid.accounts + offsets[..., None] * widths).reshape(self._finer, -1)
+        self._ratios = self._asked.mean(axis=0)
 
     def before(self, after: Array, time: float, elapsed: float | None) -> Array:
         """Return the table before a date's events. The holder decides if `elapsed` is given."""
         frame, rules = self._frame, self._frame.rules
         # The unit is 1 and the bases shrink to suit, as only ratios matter.
-        per_unit = 1 / frame.unit(time, self._grid.deviations)[:, None, None]
-        account = np.broadcast_to(self._ratios, self._shape).ravel()
-        lead = np.broadcast_to(per_unit, self._shape).ravel()
-        holding = Holding(time, account, {name: lead * k for name, k in frame.bases.items()})
+        lead = 1 / frame.unit(time, self._grid.rates.deviations)[:, None, None]
+        holding = Holding(time, self._ratios, {name: lead * k for name, k in frame.bases.items()})
         unchanged = self._sample(after, self._ratios)
 
-        def value(later: Holding) -> Values:
+        def value(later: Holding) -> Array:
             ratios = later.account[: self._ratios.size]  # only a fee can have moved the account
-            return (
-                unchanged if np.array_equal(ratios, self._ratios) else self._sample(after, ratios)
-            )
+            same = np.array_equal(ratios, self._ratios)
+            return unchanged if same else self._sample(after, ratios)
 
         if elapsed is None:
             worth = rules.staying_worth(holding, value)
         else:
-            choice = self._behaviour.decide(rules.situation(holding, elapsed, value))
-            worth = rules.worth(holding, choice, value)
+            worth = rules.worth(holding, self._choice(holding, elapsed, value), value)
         if not rules.deaths_at_once:
             earlier = rules.in_force(time - 10 * INSTANT)
             dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
             worth = worth + dying * (rules.shortfall(holding, "death") - worth)
-        change = (worth - unchanged).reshape(*after.shape[:2], _SAMPLES.size, -1)
+        change = (worth - unchanged).reshape(*after.shape[:2], self._samples, -1)
         return np.asarray(after + change.mean(axis=2))
 
+    def _choice(
+        self, holding: Holding, elapsed: float, value: Callable[[Holding], Array]
+    ) -> Choice:
+        """Ask the behaviour about a flat list of points: every variance only if it needs values."""
+        layers, rows, _ = self._grid.shape
+        shape = (layers, rows if self._behaviour.needs_values else 1, *self._asked.shape)
+        bases = {n: np.broadcast_to(b[..., None], shape).ravel() for n, b in holding.bases.items()}
+        points = Holding(holding.time, np.broadcast_to(self._asked, shape).ravel(), bases)
+        situation = self._frame.rules.situation(points, elapsed, lambda at: value(at).ravel())
+        choice = self._behaviour.decide(situation)
+        shares = choice.surrender, choice.partial_surrender
+        return Choice(
+            1.0, *(x.reshape(shape).mean(axis=2) if np.size(x) > 1 else x for x in shares)
+        )
+
     def _sample(self, table: Array, ratios: Array) -> Array:
-        lines = table.reshape(-1, table.shape[2])
-        return bicubic.along_rows(lines, self._grid.axes[0], ratios).ravel()
+        lines = bicubic.along_rows(table.reshape(-1, table.shape[2]), self._grid.axes[0], ratios)
+        return lines.reshape(*table.shape[:2], -1)

@@ -136,13 +136,15 @@ def correction(model: Parameters, years: float, variance: float, logs: Array, ou
     normal = rate + 2 * model.equity_rate * with_rate.sum()
     total = max(heston + normal, 1e-24)
     deviation = math.sqrt(total)
-    out[:] = 0.0
+    out.fill(0.0)
     if model.volatility == 0 or heston < 1e-20:
         return deviation
     shortfall = min(normal - 2 * model.equity_variance * model.variance_rate * with_rate.sum(), 0.0)
     scale, normal = 1 + shortfall / heston, normal - shortfall
-    reach = _reach(model, years, deviation)
-    spacing = 2 * math.pi / (reach + min(np.abs(logs).max(), reach))
+    reach, widest = _reach(model, years, deviation), 0.0
+    for x in logs:
+        widest = max(widest, abs(x))
+    spacing = 2 * math.pi / (reach + min(widest, reach))
     terms, count = np.empty(_MOST_NODES, np.complex128), 0
     while count < _MOST_NODES:
         u = (count + 0.5) * spacing
@@ -169,7 +171,9 @@ def correction(model: Parameters, years: float, variance: float, logs: Array, ou
 @kernel
 def _sum_series(terms: Array, spacing: float, logs: Array, reach: float, out: Array) -> None:
     """Fill in Re Σ terms[k] exp((½ + i(k + ½) spacing) x) by Horner's rule, or 0 beyond `reach`."""
-    cosines, sines = np.cos(spacing * logs), np.sin(spacing * logs)
+    cosines, sines = np.empty(logs.size), np.empty(logs.size)
+    for i in range(logs.size):
+        cosines[i], sines[i] = math.cos(spacing * logs[i]), math.sin(spacing * logs[i])
     real, imaginary = np.zeros(logs.size), np.zeros(logs.size)
     for k in range(terms.size - 1, -1, -1):
         a, b = terms[k].real, terms[k].imag
