@@ -2,21 +2,20 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hedgesim.core.errors import InputError
-from hedgesim.core.notes import add, collect
+from hedgesim.core.notes import add
 from hedgesim.studies import storage
 from hedgesim.studies.checkpoints import Checkpoints
 from hedgesim.studies.manifest import identity
-from hedgesim.studies.planning import naming
-from hedgesim.studies.pricing import Quote, quote_scenario
+from hedgesim.studies.planning import naming, quote_scenario
+from hedgesim.studies.pricing import Quote
 from hedgesim.studies.result import Result
-from hedgesim.studies.runner import Pool, Progress, run_study
+from hedgesim.studies.runner import Execution, Progress, run_study
 from hedgesim.studies.study import Source, load_study
-from hedgesim.studies.workers import cores, run_locally
+from hedgesim.studies.workers import cores
 
 
 def run(
@@ -44,18 +43,14 @@ def run(
         raise InputError(f"workers is {workers}, but there must be at least 1")
     if resume and out is None:
         raise InputError("resume needs out, the folder that the broken run was writing")
-    with collect() as noted:
-        study = load_study(scenario, set)
+    study = load_study(scenario, set)
     record, checkpoints = identity(study), None
     if out is not None:
         storage.check_replaceable(Path(out))
         checkpoints = Checkpoints(Path(out), record)
-    pool: Pool = partial(run_locally, workers=workers or cores())
-    if cluster is not None:
-        from hedgesim.studies.cluster import run_on_cluster
-
-        pool = partial(run_on_cluster, address=cluster)
-    result = run_study(study, record, pool, noted, checkpoints, resume, progress)
+    result = run_study(
+        study, record, Execution(workers or cores(), cluster, checkpoints, resume, progress)
+    )
     for note in result.notes:
         add(note)
     if out is not None and checkpoints is not None:
@@ -65,20 +60,15 @@ def run(
 
 
 def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
-    """Value a scenario's contract on the day of sale, under the hedger's assumptions."""
-    quotes = price_variants(scenario, {**(set or {}), "sweep": {}})
-    return quotes[0][1]
+    """Value a scenario's contract on the day of sale, under the hedger's assumptions.
 
-
-def price_variants(
-    scenario: Source, set: Mapping[str, Any] | None = None
-) -> list[tuple[dict[str, str], Quote]]:
-    """Return the swept values and the quote of each variant."""
-    study, quotes = load_study(scenario, set), []
-    for variant in study.variants:
-        with naming(study.where(variant)):
-            quotes.append((variant.labels, quote_scenario(variant.scenario)))
-    return quotes
+    The arguments are those of `run`. A sweep is left out.
+    """
+    study = load_study(scenario, {**(set or {}), "sweep": {}})
+    for note in study.notes:
+        add(note)
+    with naming(study.origin):
+        return quote_scenario(study.variants[0].scenario)
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli import data, fetch, study, workspace
+from hedgesim.cli import calibrate, data, fetch, study, workspace
 from hedgesim.cli.output import err
 from hedgesim.core.errors import InputError
 
@@ -22,6 +22,7 @@ app.command()(study.run)
 app.command()(study.price)
 app.command()(data.data)
 app.command()(fetch.fetch)
+app.add_typer(calibrate.app, name="calibrate")
 app.command()(workspace.init)
 app.command("list")(workspace.list_scenarios)
 

@@ -19,12 +19,14 @@ class Accounts(Policies):
     """The accounts and benefit bases of one policy on every path."""
 
     def __init__(self, rules: Rules, holding: Holding) -> None:
-        super().__init__(holding.account.shape)
+        super().__init__(holding.account.size)
         self.rules, self.account, self.bases = rules, holding.account, holding.bases
-        self.policy = holding.policy
+        self.kind = holding.kind
         self.last_decision: Values = 0.0
-        self._step = (0.0, 1.0, 0.0)  # the last step's length, kept share and income share
-        self._opening_shortfall = _NOTHING
+        self.opening_shortfall = _NOTHING
+        """The present value of a death claim at the start of the step."""
+        self.last_step: tuple[float, Values, Values] = (0.0, 1.0, 0.0)
+        """Its length, and the shares of the account that were kept and that were income."""
 
     def copy(self) -> Self:
         twin = super().copy()
@@ -33,15 +35,15 @@ class Accounts(Policies):
 
     def exposure(self, growth: Values = None) -> Holding:
         account = self.account if growth is None else self.account * growth
-        return Holding(self.time, account, self.bases, self.policy)
+        return Holding(self.time, account, self.bases, self.kind)
 
     def describe(self) -> dict[str, Array]:
         return {"account": self.account, "guarantee": self.rules.guarantee(self.exposure())}
 
     def accrue(self, market: MarketState, step: float) -> None:
-        if abs(step - self._step[0]) > 1e-14:
-            self._step = (step, *self.rules.step_fees(step))
-        _, kept, income = self._step
+        if abs(step - self.last_step[0]) > 1e-14:
+            self.last_step = (step, *self.rules.step_fees(step))
+        _, kept, income = self.last_step
         _accrue(
             self.account, self.in_force, self.fees, market.growth, market.discount, kept, income
         )
@@ -53,14 +55,14 @@ class Accounts(Policies):
         """
         rules, before = self.rules, self.claims.copy() if self.log else 0.0
         covered = "death" in rules.riders
-        _, kept, income = self._step
+        _, kept, income = self.last_step
         _die(
-            np.broadcast_to(share, self.account.shape).copy(),
+            np.array(share, float, ndmin=1),
             self.account,
             rules.guarantee(self.exposure(), "death") if covered else _NOTHING,
-            self._opening_shortfall,
+            self.opening_shortfall,
             market.discount,
-            income / kept / 2 if rules.deaths_at_once else 0.0,
+            np.array(income / kept / 2 if rules.deaths_at_once else 0.0, ndmin=1),
             self.in_force,
             self.fees,
             self.claims,
@@ -72,7 +74,7 @@ class Accounts(Policies):
     def close_day(self, market: MarketState) -> None:
         if self.rules.deaths_at_once and "death" in self.bases:
             shortfall = self.rules.shortfall(self.exposure(), "death")
-            self._opening_shortfall = shortfall * market.discount
+            self.opening_shortfall = shortfall * market.discount
 
     def situation(self, value: Callable[[Any], Values]) -> Situation:
         return self.rules.situation(self.exposure(), self.time - self.last_decision, value)
@@ -183,6 +185,12 @@ def death_claim(guarantee: float, account: float, discount: float, opening: floa
     return (closing + opening) / 2 if opening >= 0 else closing
 
 
+@inline
+def _each(values: Array, i: int) -> float:
+    """Return entry `i`, or the only entry."""
+    return float(values[i if values.size > 1 else 0])
+
+
 @kernel
 def _die(
     share: Array,
@@ -190,25 +198,22 @@ def _die(
     guarantee: Array,
     opening: Array,
     discount: Array,
-    refund: float,
+    refund: Array,
     in_force: Array,
     fees: Array,
     claims: Array,
     payouts: Array,
 ) -> None:
-    if guarantee.size:
-        for i in range(account.size):
-            start = opening[i] if opening.size else -1.0
-            claim = (
-                in_force[i] * share[i] * death_claim(guarantee[i], account[i], discount[i], start)
-            )
-            claims[i] += claim
-            payouts[i] += claim
+    for i in range(guarantee.size):
+        start = opening[i] if opening.size else -1.0
+        claim = death_claim(guarantee[i], account[i], discount[i], start)
+        claims[i] += in_force[i] * _each(share, i) * claim
+        payouts[i] += in_force[i] * _each(share, i) * claim
     for i in range(account.size):
-        dying = in_force[i] * share[i]
+        dying = in_force[i] * _each(share, i)
         estate = dying * account[i] * discount[i]
-        fees[i] -= estate * refund
-        payouts[i] += estate * (1.0 + refund)
+        fees[i] -= estate * _each(refund, i)
+        payouts[i] += estate * (1.0 + _each(refund, i))
         in_force[i] -= dying
 
 

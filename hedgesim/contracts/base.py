@@ -49,12 +49,12 @@ class Policies(ABC):
     the policyholders' side: all that they receive, from their own account or the insurer.
     """
 
-    def __init__(self, shape: int | tuple[int, int]) -> None:
+    def __init__(self, paths: int) -> None:
         self.time: Values = 0.0
         """Years since issue, which the loop sets. It is exact on the contract's own dates."""
-        self.in_force = np.ones(shape)
-        self.fees, self.charges = np.zeros(shape), np.zeros(shape)
-        self.claims, self.payouts = np.zeros(shape), np.zeros(shape)
+        self.in_force = np.ones(paths)
+        self.fees, self.charges = np.zeros(paths), np.zeros(paths)
+        self.claims, self.payouts = np.zeros(paths), np.zeros(paths)
         self.log: Callable[[str, Values], None] | None = None
         """If set, told the name and nominal amount of each event."""
 
@@ -67,13 +67,9 @@ class Policies(ABC):
         twin.log = None
         return twin
 
-    def by_path(self, values: Array) -> Array:
-        """Return the total of `values` over the policies on each path."""
-        return values
-
     def net_cash(self) -> Array:
         """Return the present value of the insurer's cash flows so far."""
-        return self.by_path(self.fees + self.charges - self.claims)
+        return self.fees + self.charges - self.claims
 
     def accrue(self, market: MarketState, step: float) -> None:  # noqa: B027
         """Follow the market over a step of `step` years, and take continuous fees."""

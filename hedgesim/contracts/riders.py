@@ -54,7 +54,7 @@ class Surrender(Spec):
 
     when: Literal["never", "anniversary", "event_dates", "anytime"] = "never"
     """The dates on which it is allowed. `anytime` is every `simulation.step`."""
-    charges: list[Share] = []
+    charges: list[Share] = Field(default_factory=list)
     """The share of the account kept by the insurer in years 1, 2, ...; nothing after those."""
     charge_rate: NonNegative = 0.0
     """In place of `charges`: pay the holder exp(−charge_rate × years left) of the account."""

@@ -27,8 +27,8 @@ class Holding(NamedTuple):
     account: Values
     bases: dict[str, Values]
     """Each rider's benefit base before roll-up, so that only events change it."""
-    policy: Values = None
-    """In a book, the policy that each row belongs to."""
+    kind: Values = None
+    """In a book, which of the product's kinds of policy each entry is."""
 
 
 class Withdrawal(NamedTuple):
@@ -46,7 +46,7 @@ def falls_on(time: Values, period: float) -> Values:
 
 @dataclass(frozen=True)
 class Rules:
-    """A product's rules. In a book, the fields from `premium` on have a row for each policy."""
+    """A product's rules. In a book, the fields from `premium` on may be arrays."""
 
     riders: dict[str, Guarantee | WithdrawalBenefit]
     surrender_terms: Surrender
@@ -210,11 +210,12 @@ class Rules:
 
     def _benefit_values(self, holding: Holding, rate: float) -> dict[str, Values]:
         """Discount each guarantee's payments for interest and survival, as they stand today."""
-        now, per_year = holding.time, self.events_per_year
-        ahead = np.arange(1, np.max(self.term - now) * per_year + 2) / per_year
+        now, term = np.asarray(holding.time)[..., None], np.asarray(self.term)[..., None]
+        per_year = self.events_per_year
+        ahead = np.arange(1, np.max(term - now) * per_year + 2) / per_year
         dates = np.floor(now * per_year + INSTANT) / per_year + ahead
-        within = dates < self.term + INSTANT
-        dates = np.minimum(dates, self.term)
+        within = dates < term + INSTANT
+        dates = np.minimum(dates, term)
         alive = self.survival(dates) / np.maximum(self.survival(now), 1e-300)
         discount = np.exp(-rate * (dates - now))
         values = {}
@@ -225,6 +226,5 @@ class Rules:
                 flows = -np.diff(alive, prepend=1.0) * rider.growth(dates)
             else:
                 flows = (alive * rider.growth(dates)) * (ahead == ahead[-1])
-            factor = np.sum(flows * discount, axis=-1, keepdims=np.ndim(now) > 0)
-            values[name] = holding.bases[name] * factor
+            values[name] = holding.bases[name] * np.sum(flows * discount, axis=-1)
         return values

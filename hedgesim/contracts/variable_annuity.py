@@ -11,6 +11,7 @@ from hedgesim.contracts.accounts import Accounts
 from hedgesim.contracts.base import Agenda, Contract, Policies, Stage, Survival
 from hedgesim.contracts.riders import Guarantee, Surrender, WithdrawalBenefit
 from hedgesim.contracts.rules import RIDERS, Rules
+from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Positive
 from hedgesim.state.calendar import INSTANT, PER_YEAR, multiples, union
 from hedgesim.state.market import MarketState
@@ -58,18 +59,9 @@ class VariableAnnuity(Contract):
                 raise ValueError("rider_fee is part of total_fee, so it cannot be larger")
         elif self.rider_fee != "fair" and self.rider_fee + self.management_fee >= 1:
             raise ValueError("rider_fee and management_fee together take the whole account")
-        if self.maturity_benefit and self.term is None:
-            raise ValueError("a maturity_benefit needs a term")
         benefit = self.withdrawal_benefit
         if benefit and self.term is not None and benefit.deferral >= self.term:
             raise ValueError("withdrawal_benefit.deferral leaves no withdrawal within the term")
-        if benefit and self.term is None and not benefit.lifelong:
-            payments = self.events_per_year / benefit.rate
-            if abs(payments - round(payments)) > 1e-6:
-                raise ValueError(
-                    f"withdrawals of {benefit.rate:g} a year do not return the premium in a whole"
-                    " number of payments: give a term, or set withdrawal_benefit.lifelong"
-                )
         return self
 
     @property
@@ -110,11 +102,19 @@ class VariableAnnuity(Contract):
     def for_life(self, lifespan: Callable[[], float]) -> Self:
         if self.term is not None:
             return self
+        if self.maturity_benefit:
+            raise InputError("a maturity_benefit needs a term")
         benefit = self.withdrawal_benefit
-        if benefit and not benefit.lifelong:
-            term = round(self.events_per_year / benefit.rate) / self.events_per_year
-            return self.model_copy(update={"term": term + benefit.deferral})
-        return self.model_copy(update={"term": lifespan()})
+        if benefit is None or benefit.lifelong:
+            return self.model_copy(update={"term": lifespan()})
+        payments = self.events_per_year / benefit.rate
+        if abs(payments - round(payments)) > 1e-6:
+            raise InputError(
+                f"withdrawals of {benefit.rate:g} a year do not return the premium in a whole"
+                " number of payments: give a term, or set withdrawal_benefit.lifelong"
+            )
+        term = round(payments) / self.events_per_year + benefit.deferral
+        return self.model_copy(update={"term": term})
 
     def gross(self) -> Self:
         drain = self.rules().total_fee

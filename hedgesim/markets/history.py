@@ -166,6 +166,7 @@ class History(Market):
             replay = _Replay(
                 TradingCalendar(days[first:final]),
                 read_only(prices.values[:final]),
+                read_only(prices.dates[:final]),
                 daily_curves[span],
                 volatilities[span],
                 self.equity.dividend_yield or 0.0,
@@ -205,6 +206,7 @@ class _Replay:
     calendar: TradingCalendar
     prices: Array
     """From the first date of the data, which may be before the sale, to the end of the run."""
+    dates: Dates
     curves: list[Curve]
     volatilities: list[float | None]
     dividend_yield: float
@@ -225,7 +227,8 @@ class _Paths(MarketPaths):
     def _show(self, day: int) -> None:
         state, replay = self.state, self._replay
         state.curve, state.volatility = replay.curves[day], replay.volatilities[day]
-        state.date, state.past = self._dates[day], replay.prices[: self._before + day + 1]
+        state.date, known = self._dates[day], slice(self._before + day + 1)
+        state.past, state.past_dates = replay.prices[known], replay.dates[known]
 
     def advance(self, time: float) -> None:
         state, day = self.state, int(self._times.searchsorted(time - INSTANT))

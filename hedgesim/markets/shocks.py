@@ -97,7 +97,7 @@ class _Shocked(MarketPaths):
         state.growth[:] = excess * interest
         self.move(time, interest)
         self._shift, self._scale = self._shocks.in_effect(self._calendar, time)
-        state.date, state.factors = inner.date, inner.factors
+        state.date, state.past_dates, state.factors = inner.date, inner.past_dates, inner.factors
         if inner.curve is not None:
             state.curve = inner.curve.shifted(self._shift)
         if inner.volatility is not None:

@@ -7,6 +7,7 @@ ENGINES = Registry(
     __name__,
     closed_form="closed_form:ClosedFormEngine",
     pde="pde.engine:PdeEngine",
+    pde_mortality="pde_mortality:MortalityPdeEngine",
     fourier="fourier.engine:FourierEngine",
     heston_pde="heston.engine:HestonPdeEngine",
     method_of_lines="heston.lines:MethodOfLinesEngine",
@@ -17,9 +18,9 @@ ENGINES = Registry(
 )
 
 ENGINES_BY_MODEL = {
-    "black_scholes": ("closed_form", "fourier", "pde"),
-    "regime_switching": ("fourier", "pde"),
-    "heston_hull_white": ("heston_fourier", "heston_pde", "method_of_lines"),
+    "black_scholes": ("closed_form", "fourier", "pde_mortality", "pde", "regression"),
+    "regime_switching": ("fourier", "pde_mortality", "pde", "regression"),
+    "heston_hull_white": ("heston_fourier", "heston_pde", "method_of_lines", "regression"),
     "jarrow_yildirim": ("inflation", "inflation_closed_form"),
 }
 """The engines of each assumed market. The first that can value a contract is the default."""

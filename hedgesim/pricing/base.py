@@ -111,6 +111,10 @@ class Engine(ABC):
         """
         return self.value(exposure, market, greeks)
 
+    def under(self, basis: Basis) -> "Engine":
+        """Return an engine like this one for another basis."""
+        return type(self)(basis)
+
     def for_block(self) -> Self:
         """Return the engine for one block. One that remembers its path returns a fresh copy."""
         return self

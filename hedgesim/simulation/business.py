@@ -73,6 +73,10 @@ class Business(ABC):
     def times(self, calendar: Calendar, horizon: float) -> Array:
         """Return the times at which it needs the clock to tick."""
 
+    def size(self) -> float:
+        """Return an estimate of the bytes that its engines take, if that can be large."""
+        return 0.0
+
     @abstractmethod
     def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
         """Return the business on a block of paths, before the first day's events."""

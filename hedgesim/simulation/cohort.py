@@ -37,6 +37,23 @@ class Group:
     def assumed(self) -> Behaviour:
         return self.engine.basis.behaviour
 
+    def engine_of(self, gross: bool) -> Engine:
+        if not gross:
+            return self.engine
+        if self.gross is None:
+            raise InputError(
+                "the gross liability is not defined where the assumed behaviour weighs the fees:"
+                ' hedge liability = "net", or assume another behaviour'
+            )
+        return self.gross
+
+    def assuming(self, model: Market) -> "Group":
+        """Return the group with another model in place of the hedger's."""
+        old = self.engine.basis.market
+        return self.with_engines(
+            lambda e: e.under(e.basis.but(market=model)) if e.basis.market is old else e
+        )
+
     def with_engines(self, change: Callable[[Engine], Engine]) -> "Group":
         """Return the group with each engine changed. Shared engines stay shared."""
         engine = change(self.engine)
@@ -69,15 +86,6 @@ class Cohort:
         )
         if log:
             policies.log = lambda event, amount: log(event, amount=amount)
-
-    def assume(self, model: Market) -> None:
-        old = self.group.engine.basis.market
-
-        def rebuilt(engine: Engine) -> Engine:
-            follows = engine.basis.market is old
-            return type(engine)(engine.basis.but(market=model)) if follows else engine
-
-        self.group = self.group.with_engines(rebuilt)
 
     def each(self, method: str) -> None:
         """Call a method of `Policies` that happens alike to the policies and their shadows."""
@@ -141,13 +149,7 @@ class Cohort:
     def value(
         self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
     ) -> Greeks:
-        engine = self.group.gross if gross else self.group.engine
-        if engine is None:
-            raise InputError(
-                "the gross liability is not defined where the assumed behaviour weighs the fees:"
-                ' hedge liability = "net", or assume another behaviour'
-            )
-        return self._value(self.policies, engine, greeks, market, growth)
+        return self._value(self.policies, self.group.engine_of(gross), greeks, market, growth)
 
     def _value(
         self,
@@ -157,7 +159,7 @@ class Cohort:
         market: MarketState,
         growth: Values = None,
     ) -> Greeks:
-        if policies.time > self._years - INSTANT:
+        if np.ndim(policies.time) == 0 and policies.time > self._years - INSTANT:
             return {name: np.zeros(market.paths) for name in greeks}
         exposure = policies.exposure(growth)
         found = engine.value(exposure, market, greeks)

@@ -186,12 +186,14 @@ class _Sold(Liabilities):
             cohort.review()
 
     def exhibits(self) -> dict[str, pd.DataFrame]:
-        group = max(self._sale.groups, key=lambda group: group.holder is not None)
-        return (group.holder or group.engine).exhibits()
+        cohort = max(self._cohorts, key=lambda cohort: cohort.group.holder is not None)
+        engine = cohort.group.holder or cohort.group.engine
+        engine.value(cohort.policies.exposure(), self._market, ("value",))  # solves it
+        return engine.exhibits()
 
     def assume(self, model: Market) -> None:
         for cohort in self._cohorts:
-            cohort.assume(model)
+            cohort.group = cohort.group.assuming(model)
 
     def value(
         self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None

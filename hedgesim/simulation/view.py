@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -49,11 +48,10 @@ class DeskView(View):
     @property
     def market(self) -> MarketState:
         market = self._valuation.market
-        arrays = {
-            name: getattr(market, name) for name in ("index", "growth", "discount", "dividends")
-        }
-        past = None if market.past is None else read_only(market.past.copy())
-        return replace(market, **_locked(arrays), past=past, factors=_locked(market.factors))
+        arrays = _locked({name: getattr(market, name) for name in MarketState.__slots__})
+        if market.past is not None:  # a slice would still lead to the prices that follow it
+            arrays["past"] = read_only(market.past.copy())
+        return MarketState(**arrays | {"factors": _locked(market.factors)})
 
     @property
     def basis(self) -> Basis:
@@ -115,4 +113,4 @@ class DeskView(View):
         return self._shown is not None
 
 
-_RESERVED = ("paths", "ledger", "events", "profile", "summary", "attribution")
+_RESERVED = ("paths", "ledger", "events", "profile", "summary", "attribution", "segments", "sales")

@@ -43,6 +43,15 @@ def add_years(dates: Values, years: Values) -> Dates:
     return np.asarray(np.minimum(same_day, last_day) + days)
 
 
+def years_between(first: Values, last: Values) -> Array:
+    """Return the years that `add_years` takes from one date to another, which may be earlier."""
+    first, last = np.asarray(first, "datetime64[D]"), np.asarray(last, "datetime64[D]")
+    months = (last.astype("datetime64[M]") - first.astype("datetime64[M]")).astype(np.int64)
+    months -= add_years(first, months / 12) > last
+    days = (last - add_years(first, months / 12)).astype(float)
+    return np.asarray(months / 12 + days / DAYS_A_YEAR)
+
+
 class Calendar:
     """A simulated market's calendar: always open, with 252 trading days a year."""
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Dates, Values
 from hedgesim.numerics.curve import Curve
 
 Greeks: TypeAlias = dict[str, Values]
@@ -36,6 +36,8 @@ class MarketState:
     date: datetime.date | None = None
     past: Array | None = None
     """In history, the index on every trading day up to and including today."""
+    past_dates: Dates | None = None
+    """The dates of `past`."""
     factors: dict[str, Any] = field(default_factory=dict)
     """The models' own state, such as `regime`, `variance`, `short_rate`, `cpi`, `survival`."""
 

@@ -69,8 +69,8 @@ class Gatherer:
             for job, piece in sorted(self._pieces[name], key=lambda pair: pair[0].block.number):
                 hedge = -1 if piece.hedge is None else self._hedges.index(piece.hedge)
                 grouped[job.variant, hedge].append(piece.columns)
-            if name == "profile":
-                grouped = {key: [_profile(samples)] for key, samples in grouped.items()}
+            if reduce := {"profile": _profile, "segments": _means}.get(name):
+                grouped = {key: [reduce(blocks)] for key, blocks in grouped.items()}
             tables[name] = self._stack([(k, rows) for k in sorted(grouped) for rows in grouped[k]])
         return tables
 
@@ -86,6 +86,8 @@ class Gatherer:
             columns[name] = np.concatenate(
                 [rows[name] if name in rows else np.full(n, blank) for (_, rows), n in filled]
             )
+        if not any(hedge for _, hedge in owners) and "event" not in columns:
+            del columns["hedge"]
         return pd.DataFrame(columns, copy=False)
 
     def _keys(self, owners: list[tuple[int, str | None]], counts: Any) -> dict[str, Any]:
@@ -110,6 +112,14 @@ def _merge(orders: list[list[str]]) -> list[str]:
                 merged.insert(place, name)
             place = merged.index(name) + 1
     return merged
+
+
+def _means(blocks: list[Columns]) -> Columns:
+    """Return a book's segments, with each block's totals turned into means over all paths."""
+    labels, paths = ("product", "cohort", "policies"), sum(rows["paths"] for rows in blocks)
+    figures = [name for name in blocks[0] if name not in (*labels, "paths")]
+    means = {name: np.sum([rows[name] for rows in blocks], axis=0) / paths for name in figures}
+    return {name: blocks[0][name] for name in labels} | means
 
 
 def _profile(samples: list[Columns]) -> Columns:

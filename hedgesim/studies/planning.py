@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from hedgesim.pricing.selection import InstrumentPricer
 from hedgesim.simulation.business import Business
 from hedgesim.simulation.plan import Plan
 from hedgesim.state.block import Block
+from hedgesim.state.calendar import INSTANT
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.pricing import (
     Quote,
@@ -29,9 +31,12 @@ from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.selling import sell
 from hedgesim.studies.study import Study, Variant
 
+if TYPE_CHECKING:
+    from hedgesim.studies.book.opening import OpenBook
+
 DEFAULT_PATHS = 10_000
 # Block sizes decide the random numbers, so they never depend on the workers or on what is kept.
-_FIRST_BLOCK, _BLOCK = 128, 12_500
+_FIRST_BLOCK, _BLOCK, _LEAST_BLOCK, _BOOK_ENTRIES = 128, 12_500, 8, 250_000
 _LEDGER_ROWS = 250_000
 
 
@@ -55,9 +60,14 @@ class Planned:
             first += size
 
 
+def block_size(policies: int) -> int:
+    """Return the most paths in a block."""
+    return min(max(_BOOK_ENTRIES // policies, _LEAST_BLOCK), _BLOCK)
+
+
 def _sizes(paths: int, policies: int) -> list[int]:
     """Return a small first block, which usually keeps the ledger, and then equal ones."""
-    largest = _BLOCK if policies == 1 else max(20 * _BLOCK // policies, 1)
+    largest = block_size(policies)
     first = min(paths, _FIRST_BLOCK, largest)
     count = math.ceil((paths - first) / largest)
     count += count % 2 if paths - first >= 4 * _FIRST_BLOCK else 0
@@ -88,8 +98,29 @@ def plan_study(study: Study) -> list[Planned]:
     return planned
 
 
+def quote_scenario(scenario: Scenario) -> Quote:
+    if scenario.contract is None:
+        return _open_book(scenario, greeks=True).quote
+    contract = open_contract(scenario, scenario.contract)
+    world = scenario.market.worlds(contract.years)[0]
+    return price_contract(scenario, contract, *opening(scenario, world, contract.age), True)[1]
+
+
+def _open_book(scenario: Scenario, greeks: bool) -> "OpenBook":
+    from hedgesim.studies.book.opening import open_book  # its kernels take a moment to import
+
+    assert scenario.book is not None
+    return open_book(scenario, scenario.book, greeks)
+
+
 def _plan_variant(variant: Variant) -> Planned:
     scenario = variant.scenario
+    if scenario.contract is None:
+        opened = _open_book(scenario, greeks=False)
+        plans = [_plan(scenario, opened.world, opened.book, opened.basis)]
+        _say_if_cut_short(scenario, plans)
+        paths = _paths(scenario, [opened.world])
+        return Planned(variant, plans, [opened.quote], paths, opened.exhibits)
     contract = open_contract(scenario, scenario.contract)
     worlds = scenario.market.worlds(contract.years)
     paths = _paths(scenario, worlds)
@@ -175,8 +206,9 @@ def _say_if_cut_short(scenario: Scenario, plans: list[Plan]) -> None:
     last = short[-1]
     which = f"{len(short)} of the {len(plans)} sales stop" if len(plans) > 1 else "the run stops"
     ending = "before the last payment; what is left is marked to market"
-    if last.horizon < last.world.calendar.end:
-        notes.inform(f"{which} after {scenario.simulation.horizon:g} years, {ending}")
+    chosen = scenario.simulation.horizon
+    if chosen and last.horizon >= last.world.calendar.times(chosen) - INSTANT:
+        notes.inform(f"{which} after {chosen:g} years, {ending}")
     else:
         when = last.world.calendar.describe(last.horizon)
         notes.warn(f"{which} where the data end, {when}, {ending}")

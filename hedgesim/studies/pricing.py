@@ -55,7 +55,8 @@ def opening(scenario: Scenario, world: World, age: float | None) -> tuple[Market
     if world.is_history and assumed.model in OBSERVERS:
         assumed = OBSERVERS[assumed.model](assumed).observe(state)
     assumed.complete(state)
-    state.factors.update(scenario.assumed.mortality.start(age, block).advance(0.0))
+    if scenario.book is None:
+        state.factors.update(scenario.assumed.mortality.start(age, block).advance(0.0))
     return assumed, state
 
 
@@ -126,9 +127,3 @@ def price_contract(
         total("error"),
         total("standard_error"),
     )
-
-
-def quote_scenario(scenario: Scenario) -> Quote:
-    contract = open_contract(scenario, scenario.contract)
-    world = scenario.market.worlds(contract.years)[0]
-    return price_contract(scenario, contract, *opening(scenario, world, contract.age), True)[1]

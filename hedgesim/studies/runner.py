@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -12,51 +12,69 @@ from hedgesim.simulation.loop import rehearse
 from hedgesim.state.block import Block
 from hedgesim.studies.checkpoints import Checkpoints
 from hedgesim.studies.gathering import Gatherer
+from hedgesim.studies.limits import check_size
 from hedgesim.studies.manifest import manifest
 from hedgesim.studies.planning import Planned, naming, plan_study
 from hedgesim.studies.result import Result
 from hedgesim.studies.study import Study
-from hedgesim.studies.workers import Finished, Job
+from hedgesim.studies.workers import Finished, Job, run_locally
 
 Progress: TypeAlias = Callable[[int, int], None]
 """Told how many paths are done, and how many there are."""
-Pool: TypeAlias = Callable[[list[Job]], Finished]
 
 
-def run_study(
-    study: Study,
-    record: dict[str, Any],
-    pool: Pool,
-    earlier_notes: list[notes.Note],
-    checkpoints: Checkpoints | None = None,
-    resume: bool = False,
-    progress: Progress | None = None,
-) -> Result:
+@dataclass(frozen=True)
+class Execution:
+    """Where and how a study runs. None of it changes the result."""
+
+    workers: int
+    cluster: str | None = None
+    checkpoints: Checkpoints | None = None
+    resume: bool = False
+    progress: Progress | None = None
+
+    def start(self, jobs: list[Job]) -> Finished:
+        if self.cluster is None:
+            return run_locally(jobs, self.workers)
+        from hedgesim.studies.cluster import run_on_cluster
+
+        return run_on_cluster(jobs, self.cluster)
+
+
+def run_study(study: Study, record: dict[str, Any], how: Execution) -> Result:
     with notes.collect() as noted:
-        if checkpoints and resume:
-            checkpoints.check_resumable()
+        if how.checkpoints and how.resume:
+            how.checkpoints.check_resumable()
         planned = plan_study(study)
-        gatherer, jobs, waiting = Gatherer(planned), _jobs(study, planned), []
-        total = sum(job.block.paths for job in jobs)
-        for job in jobs:
-            if saved := checkpoints.load(job.key) if checkpoints and resume else None:
-                gatherer.add(job, saved)
-            else:
-                waiting.append(job)
-        done = total - sum(job.block.paths for job in waiting)
-        progress = progress or (lambda done, total: None)
-        progress(done, total)
-        with closing(pool(waiting)) as finished:
-            for job, output in finished:
-                if checkpoints and len(jobs) > 1:
-                    checkpoints.save(job.key, output)
-                gatherer.add(job, output)
-                done += job.block.paths
-                progress(done, total)
+        with naming(study.origin):
+            check_size(planned, 0 if how.cluster else how.workers)
+        gatherer = Gatherer(planned)
+        for job, output in _outputs(_jobs(study, planned), how):
+            gatherer.add(job, output)
     tables = gatherer.tables()
     main = [tables.pop(name, _no_rows()) for name in ("ledger", "events", "profile")]
-    record = manifest(study, record, planned, earlier_notes + noted + gatherer.notes)
+    record = manifest(study, record, planned, study.notes + noted + gatherer.notes)
     return Result(record, gatherer.paths(), *main, tables=tables | _exhibits(planned))  # type: ignore[misc]
+
+
+def _outputs(jobs: list[Job], how: Execution) -> Finished:
+    """Yield every job's output, from its checkpoint or by running it."""
+    saved, progress = how.checkpoints, how.progress or (lambda done, total: None)
+    total, waiting = sum(job.block.paths for job in jobs), []
+    for job in jobs:
+        if saved and how.resume and (output := saved.load(job.key)):
+            yield job, output
+        else:
+            waiting.append(job)
+    done = total - sum(job.block.paths for job in waiting)
+    progress(done, total)
+    with closing(how.start(waiting)) as finished:
+        for job, output in finished:
+            if saved and len(jobs) > 1:
+                saved.save(job.key, output)
+            done += job.block.paths
+            progress(done, total)
+            yield job, output
 
 
 def _jobs(study: Study, planned: list[Planned]) -> list[Job]:
@@ -64,7 +82,7 @@ def _jobs(study: Study, planned: list[Planned]) -> list[Job]:
     for number, item in enumerate(planned):
         where = study.where(item.variant)
         with naming(where):
-            item.exhibits = rehearse(item.plans[0], Block(0, 0, 1))
+            item.exhibits |= rehearse(item.plans[0], Block(0, 0, 1))
         jobs += [Job(number, plan, block, where) for plan, block in item.blocks()]
     return jobs
 

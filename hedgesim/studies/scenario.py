@@ -1,13 +1,11 @@
 """The tables of a scenario, checked."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     NonNegativeInt,
     PositiveInt,
-    SerializeAsAny,
     field_validator,
     model_validator,
 )
@@ -15,39 +13,16 @@ from pydantic import (
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.behaviour.base import AnyBehaviour, Static
 from hedgesim.behaviour.mass_lapse import MassLapse
-from hedgesim.contracts import CONTRACTS
-from hedgesim.contracts.base import Contract
-from hedgesim.core.registry import Registry, suggest
 from hedgesim.core.spec import NonNegative, Positive, Spec
-from hedgesim.markets import MARKETS
-from hedgesim.markets.base import Market
 from hedgesim.markets.shocks import EquityShock, RateShock, Shocks, VolatilityShock
-from hedgesim.mortality import MORTALITY
-from hedgesim.mortality.base import Mortality, NoDeaths
+from hedgesim.mortality.base import NoDeaths
 from hedgesim.pricing.base import EngineSettings
 from hedgesim.state.calendar import PER_YEAR, Frequency
 from hedgesim.strategies.hedge import Hedge
+from hedgesim.studies.book.settings import BookSettings
+from hedgesim.studies.choices import AnyContract, AnyMarket, AnyMortality
 
 _SOURCES = ("file", "embedded", "frame")
-
-
-def _chosen_by(key: str, registry: Registry, default: str | None = None) -> BeforeValidator:
-    def parse(given: Any) -> Any:
-        given = {key: given} if isinstance(given, str) else given
-        if not isinstance(given, dict):
-            return given
-        if registry is MARKETS and given.get(key) == "history" and "cpi" in given:
-            given = given | {key: "inflation_history"}
-        if (name := given.get(key, None if given else default)) is None:
-            raise ValueError(f"{key} is missing; {suggest('', registry)}")
-        return registry.choose(name).model_validate(given)
-
-    return BeforeValidator(parse)
-
-
-AnyContract = Annotated[SerializeAsAny[Contract], _chosen_by("kind", CONTRACTS)]
-AnyMarket = Annotated[SerializeAsAny[Market], _chosen_by("model", MARKETS)]
-AnyMortality = Annotated[SerializeAsAny[Mortality], _chosen_by("model", MORTALITY, "none")]
 
 
 class Assumed(Spec):
@@ -115,8 +90,10 @@ class Scenario(Spec):
 
     title: str = ""
     """Heads the report."""
-    contract: AnyContract
+    contract: AnyContract | None = None
     """The contract that is sold."""
+    book: BookSettings | None = None
+    """In place of `contract`: policies in force, and new business."""
     market: AnyMarket
     """How the market moves."""
     mortality: AnyMortality = NoDeaths()
@@ -127,7 +104,7 @@ class Scenario(Spec):
     """What the hedger believes."""
     stress: Stress = Stress()
     """Shocks to the world."""
-    hedge: list[Hedge] = []
+    hedge: list[Hedge] = Field(default_factory=list)
     """The hedge programs, which all run on the same paths."""
     engine: EngineSettings = EngineSettings()
     """The pricing engine."""
@@ -169,7 +146,9 @@ class Scenario(Spec):
         return given | others | {"market": own}
 
     @model_validator(mode="after")
-    def _distinct_names(self) -> Self:
+    def _check(self) -> Self:
+        if (self.contract is None) == (self.book is None):
+            raise ValueError("give either [contract] or [book]")
         names = [hedge.name for hedge in self.hedge]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two hedges are called {twice[0]!r}: give each its own name")

@@ -1,7 +1,11 @@
 """From a scenario's contract and behaviours to the business that the loop runs."""
 
+from collections.abc import Callable
+
 from hedgesim.behaviour.base import Behaviour
+from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.mortality.base import Mortality
 from hedgesim.pricing import ENGINES_BY_MODEL
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.simulation.cohort import Group
@@ -28,55 +32,58 @@ def pairings(scenario: Scenario) -> list[tuple[float, Behaviour, Behaviour]]:
     return pairs
 
 
-def holder_basis(scenario: Scenario, hedger: Basis, behaviour: Behaviour) -> Basis | None:
-    """Return the basis on which policyholders weigh their actions, if it is not the hedger's.
+def groups_of(
+    scenario: Scenario, basis: Basis, mortality: Mortality, build: Callable[[Basis], Engine]
+) -> list[Group]:
+    """Return the groups of policyholders, with an engine from `build` wherever one is needed.
 
-    They know their own mortality and behaviour, and the world's market if that is a model.
+    Those who weigh their actions know their own `mortality` and behaviour, and the world's market
+    if that is a model.
     """
-    market = quoting_model(scenario, hedger.market)
-    if hedger.in_history or market.model not in ENGINES_BY_MODEL:
-        market = hedger.market
-    same_model = market is hedger.market and alike(scenario.mortality, hedger.mortality)
-    if same_model and behaviour is hedger.behaviour:
-        return None
-    settings = hedger.settings.model_copy(update={"name": None})
-    return hedger.but(
-        market=market, mortality=scenario.mortality, behaviour=behaviour, settings=settings
-    )
-
-
-def check_stresses(scenario: Scenario, surrenders: bool) -> None:
-    if scenario.stress.mass_lapse and not surrenders:
-        raise InputError("stress.mass_lapse needs a contract that allows surrender")
-    if scenario.stress.mortality_scale != 1 and scenario.mortality.model == "none":
-        raise InputError("stress.mortality_scale needs a mortality model")
-
-
-def sell(scenario: Scenario, basis: Basis) -> Sale:
-    """Return the sale of `basis.contract`, with an engine for every group that needs one."""
-    contract, simulation = basis.contract, scenario.simulation
-    check_stresses(scenario, contract.allows_surrender)
+    contract, market = basis.contract, quoting_model(scenario, basis.market)
+    if basis.in_history or market.model not in ENGINES_BY_MODEL:
+        market = basis.market
+    agreed = market is basis.market and mortality is basis.mortality
+    any_engine = basis.settings.model_copy(update={"name": None})
+    theirs = basis.but(market=market, mortality=mortality, settings=any_engine)
     hedgers: dict[int, tuple[Engine, Engine | None]] = {}
     holders: dict[int, Engine] = {}
     groups = []
     for share, behaviour, assumed in pairings(scenario):
-        own = basis.but(behaviour=assumed)
         if id(assumed) not in hedgers:
-            has_gross = contract.kind == "variable_annuity" and not assumed.needs_values
-            gross = engine_for(own.but(contract=contract.gross())) if has_gross else None
-            hedgers[id(assumed)] = engine_for(own), gross
+            own, gross = basis.but(behaviour=assumed), None
+            if contract.kind == "variable_annuity" and not assumed.needs_values:
+                gross = build(own.but(contract=contract.gross()))
+            hedgers[id(assumed)] = build(own), gross
         engine, gross = hedgers[id(assumed)]
-        holder = None
-        if behaviour.needs_values:
-            theirs = holder_basis(scenario, own, behaviour)
-            holder = holders.setdefault(id(behaviour), engine_for(theirs) if theirs else engine)
-        groups.append(Group(share, behaviour, engine, holder, gross))
+        if behaviour.needs_values and id(behaviour) not in holders:
+            shared = agreed and behaviour is assumed
+            holders[id(behaviour)] = engine if shared else build(theirs.but(behaviour=behaviour))
+        groups.append(Group(share, behaviour, engine, holders.get(id(behaviour)), gross))
+    return groups
+
+
+def sell(scenario: Scenario, basis: Basis) -> Sale:
+    """Return the sale of `basis.contract`."""
+    stress, lives = scenario.stress, scenario.simulation.lives
+    if stress.mass_lapse and not basis.contract.allows_surrender:
+        raise InputError("stress.mass_lapse needs a contract that allows surrender")
+    if stress.mortality_scale != 1 and scenario.mortality.model == "none":
+        raise InputError("stress.mortality_scale needs a mortality model")
+    if not basis.contract.allows_surrender and scenario.behaviour.model in ("lapse", "barrier"):
+        notes.warn(
+            f"the behaviour is {scenario.behaviour.model}, but nobody can surrender:"
+            " set contract.surrender.when"
+        )
+    mortality = (
+        basis.mortality if alike(scenario.mortality, basis.mortality) else scenario.mortality
+    )
     return Sale(
-        contract,
-        groups,
-        basis.mortality if alike(scenario.mortality, basis.mortality) else scenario.mortality,
-        scenario.stress.mortality_scale,
-        None if simulation.lives == "pooled" else simulation.lives,
+        basis.contract,
+        groups_of(scenario, basis, mortality, engine_for),
+        mortality,
+        stress.mortality_scale,
+        None if lives == "pooled" else lives,
         scenario.step,
-        scenario.stress.mass_lapse,
+        stress.mass_lapse,
     )

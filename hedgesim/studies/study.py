@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from hedgesim.core import bundled
 from hedgesim.core.errors import InputError
+from hedgesim.core.notes import Note, collect
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import relative_to
 from hedgesim.data.text import read_text
@@ -41,6 +42,7 @@ class Study:
     variants: list[Variant]
     files: list[Path]
     """Every input file and plug-in."""
+    notes: list[Note]
 
     def where(self, variant: Variant) -> str:
         return self.origin + (f" ({variant.name})" if variant.labels else "")
@@ -55,7 +57,7 @@ def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Stu
         name, origin, folder, table = path.stem, path.name, path.parent, read_toml(path)
     where, variants = origin, []
     try:
-        with relative_to(folder) as inputs:
+        with relative_to(folder) as inputs, collect() as noted:
             for key, value in (settings or {}).items():
                 table = assign(table, key, value)
             for labels, values, own in expand(table):
@@ -65,7 +67,7 @@ def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Stu
         raise InputError(explain(error, where)) from None
     except InputError as error:
         raise type(error)(f"{where}: {error}") from error
-    return Study(name, origin, variants, inputs.files)
+    return Study(name, origin, variants, inputs.files, noted)
 
 
 def find_scenario(source: str | os.PathLike[str]) -> Path:

@@ -31,9 +31,10 @@ class Dynamics:
         return cls(np.zeros(1), np.array([volatility]), 0 * one, one, curve, since)
 
     @classmethod
-    def of(cls, model: RegimeSwitching) -> "Dynamics":
+    def of(cls, model: RegimeSwitching, since: float = 0.0) -> "Dynamics":
         rates, volatilities = np.array(model.rates, float), np.array(model.volatilities, float)
-        return cls(rates, volatilities, np.array(model.intensities, float), model.multipliers)
+        intensities = np.array(model.intensities, float)
+        return cls(rates, volatilities, intensities, model.multipliers, since=since)
 
     def side_by_side(self, bumps: Sequence[tuple[Values, Values]]) -> "Dynamics":
         """Return unconnected copies, with rates and volatilities bumped, to solve in one pass."""

@@ -9,13 +9,16 @@ from collections.abc import Callable, Collection
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
+from hedgesim.contracts.base import Stage
 from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics.arrays import Values
 from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.pde.actions import action_map
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.following import Anchor
 from hedgesim.pricing.pde.grid import Surface, free_riders
@@ -83,9 +86,12 @@ class PdeEngine(Engine):
         """Return the figures at issue from a single grid."""
         return _add([(s, part.on_grid(exposure, market, greeks, grid)) for s, part in self._parts])
 
-    def surfaces(self, market: MarketState) -> list[tuple[float, Surface]]:
-        """Return the surfaces that add up to the net liability, with the sign of each."""
-        return [(sign, part.surface(market, "value")) for sign, part in self._parts]
+    def exhibits(self) -> dict[str, pd.DataFrame]:
+        basis, surface = self.basis, self._parts[0][1].solved
+        chooses = basis.behaviour.needs_values and Stage.ACTION in basis.agenda.years
+        if not (chooses and surface and surface.grid.leader):
+            return {}
+        return {"optimal_actions": action_map(basis, surface)}
 
 
 def _free(contract: VariableAnnuity) -> list[str]:
@@ -125,6 +131,11 @@ class _Part:
             and isinstance(market, BlackScholes)
             and None in (market.rate, market.volatility)
         )
+
+    @property
+    def solved(self) -> Surface | None:
+        """The first surface of the value, if there is one yet."""
+        return next((found for key, found in self._surfaces.items() if key[0] == "value"), None)
 
     def without_anchors(self) -> Self:
         twin = copy.copy(self)

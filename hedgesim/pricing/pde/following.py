@@ -10,9 +10,11 @@ from collections.abc import Collection
 import numpy as np
 
 from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.curve import Curve
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.pde.maturities import rate_maturities
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.state.market import Greeks
 
@@ -20,7 +22,6 @@ _RATE_STEP, _VOLATILITY_STEP = 0.005, 0.2
 """The bumps, the second as a share of volatility. An anchor serves a little beyond them."""
 _REACH, _TWIST, _LIFETIME = 1.25, 0.001, 1.0
 _POINTS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)], float)
-_LONGEST_DURATION = 30.0
 
 
 def _terms(rate: float, volatility: float) -> list[float]:
@@ -39,24 +40,21 @@ class Anchor:
         dynamics = Dynamics.lognormal(curve, volatility, time).side_by_side(bumps)
         resolution = Resolution(basis.settings.refinement, samples=2)
         self._surface = solve(basis, dynamics, resolution, time + _LIFETIME)
-        self._weights = self._spread_of_rho(basis)
-
-    def _spread_of_rho(self, basis: Basis) -> np.ndarray:
-        """Return how rate risk is shared among four maturities spread over the term."""
-        riders = getattr(basis.contract, "riders", {})
-        return np.array([0, 0, 0, 1.0] if list(riders) == ["maturity"] else [0.15, 0.35, 0.3, 0.2])
+        assert isinstance(basis.contract, VariableAnnuity)
+        rules = basis.contract.rules(basis.survival)
+        self._maturities = rate_maturities(rules, np.array([time]))[0]
 
     def offset(self, curve: Curve, volatility: float, time: float) -> tuple[float, float] | None:
         """Return the market's move in bumps, or None if this anchor does not reach that far."""
         elapsed = time - self._time
         if not 0 <= elapsed <= _LIFETIME:
             return None
-        years = min(self._term - time, _LONGEST_DURATION) * np.array([0.25, 0.5, 0.75, 1.0])
+        years = (self._term - time) * self._maturities
         implied = self._curve.exponent(elapsed + years) - self._curve.exponent(elapsed)
         moves = (curve.exponent(years) - implied) / years
-        level = float(moves @ self._weights)
+        level = float(moves.mean())
         offset = level / _RATE_STEP, (volatility - self._volatility) / self._step
-        twist = np.abs(moves - level) @ (self._weights + 0.1)
+        twist = np.abs(moves - level).mean()
         return offset if twist <= _TWIST and max(map(abs, offset)) <= _REACH else None
 
     def value(

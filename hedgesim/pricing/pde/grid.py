@@ -21,7 +21,7 @@ from hedgesim.state.market import Greeks
 
 _SPACING = 0.02
 _DEVIATIONS = 4.5
-_RATIO_UNIT, _RATIO_STEP, _HIGHEST_RATIO = 0.4, 0.16, 25.0
+RATIO_UNIT, _RATIO_STEP, _HIGHEST_RATIO = 0.4, 0.16, 25.0
 _NOTHING = np.empty(0)
 
 
@@ -90,8 +90,8 @@ class Grid:
         """The free base over the leading one, closer together near 0. One node if none is free."""
         if self.free is None:
             return np.zeros(1)
-        count = math.ceil(math.asinh(_HIGHEST_RATIO / _RATIO_UNIT) / self.ratio_step) + 1
-        return np.asarray(_RATIO_UNIT * np.sinh(self.ratio_step * np.arange(count)))
+        count = math.ceil(math.asinh(_HIGHEST_RATIO / RATIO_UNIT) / self.ratio_step) + 1
+        return np.asarray(RATIO_UNIT * np.sinh(self.ratio_step * np.arange(count)))
 
     def bases(self, rider: str) -> Array:
         """Return a rider's base on each line of the grid: 0 if there is no such rider."""
@@ -107,7 +107,7 @@ class Grid:
         if self.free is None:
             return self._along(lines, regime, account, base, "gamma" in greeks)
         ratios, ratio = self.ratios, holding.bases[self.free] / np.maximum(base, 1e-300)
-        place = np.arcsinh(ratio / _RATIO_UNIT) / self.ratio_step
+        place = np.arcsinh(ratio / RATIO_UNIT) / self.ratio_step
         first = np.clip(place.astype(np.int64) - 1, 0, ratios.size - 4)
         inside = np.minimum(ratio, ratios[-1])
         excess = (ratio - inside) / (ratios[-1] - ratios[-2])  # a straight line beyond the grid

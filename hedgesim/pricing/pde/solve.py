@@ -24,7 +24,6 @@ class Resolution:
     """Each level halves the spacing in the account and in time."""
     samples: int = 4
     """The points in each cell at which an event is applied."""
-    extra_time_levels: int = 0
 
 
 def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float) -> Surface:
@@ -44,7 +43,7 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     kept_times, kept_tables = [], []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
         steps = math.ceil(_STEPS_A_YEAR / 4 * math.sqrt(end - start) - INSTANT) * 4
-        steps = max(int(steps * 2.0 ** (resolution.level + resolution.extra_time_levels)), 2)
+        steps = max(int(steps * 2.0**resolution.level), 2)
         back = np.linspace(1, 0, steps + 1)
         if kinked := _among(end, eventful):
             earlier = decisions[decisions < end - INSTANT]

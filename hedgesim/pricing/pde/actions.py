@@ -1,0 +1,39 @@
+"""The map of what a policyholder who weighs their actions does, by moneyness and year."""
+
+import numpy as np
+import pandas as pd
+
+from hedgesim.contracts.base import Stage
+from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.numerics.arrays import Values
+from hedgesim.pricing.base import Basis
+from hedgesim.pricing.pde.grid import Surface
+from hedgesim.state.calendar import INSTANT
+
+_MONEYNESS = np.arange(1, 121) / 40
+_LEAST_ALIVE = 0.01
+
+
+def action_map(basis: Basis, surface: Surface) -> pd.DataFrame:
+    """Return the action on each date in the starting regime, with bases in their first ratio."""
+    assert isinstance(basis.contract, VariableAnnuity)
+    rules, size = basis.contract.rules(basis.survival), _MONEYNESS.size
+    dates = basis.agenda.years[Stage.ACTION]
+    dates = dates[(dates < rules.term - INSTANT) & (basis.survival(dates) > _LEAST_ALIVE)]
+    regime = np.full(size, getattr(basis.market, "regime", 1) - 1)
+
+    def value(later: Holding) -> Values:
+        return surface.grid.read(surface.at(later.time), later, regime, ())["value"]
+
+    actions = []
+    for time in dates:
+        holding = rules.at_issue(size)._replace(time=time)
+        holding = holding._replace(account=_MONEYNESS * rules.guarantee(holding))
+        situation = rules.situation(holding, 1 / basis.steps_per_year, value)
+        choice = basis.behaviour.decide(situation)
+        due = np.broadcast_to(situation.withdrawal, size) > 0
+        cases = [due * 0 + choice.surrender > 0.5, ~due, due * choice.withdrawal > 0]
+        actions += np.select(cases, ["surrender", "stay", "withdraw"], "skip").tolist()
+    grid = {"time": np.repeat(dates, size), "moneyness": np.tile(_MONEYNESS, dates.size)}
+    return pd.DataFrame(grid | {"action": actions})

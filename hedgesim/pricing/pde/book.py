@@ -1,0 +1,219 @@
+"""The PDE engine for a product in a book: one surface for each kind of policy.
+
+A surface is solved on a flat rate, so that policies of any issue date can share it. Where history
+moves the curve or the volatility, surfaces are solved on a lattice of both, as far as history has
+gone, and each policy is read from the parabola through the nearest three, at its own flat rate.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.regime_switching import RegimeSwitching
+from hedgesim.mortality.base import Mortality
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.curve import Curve
+from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
+from hedgesim.pricing.pde.maturities import rate_maturities
+from hedgesim.pricing.pde.solve import Resolution, solve
+from hedgesim.pricing.pde.stack import Rows, Stack, add_up
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import Greeks, MarketState
+
+_RATE_STEP, _VOLATILITY_FACTOR, _LEAST_VOLATILITY = 0.01, 1.25, 0.01
+_RATE_BUMP, _VOLATILITY_BUMP = 5e-4, 2e-3
+_TIMES_A_YEAR = 17
+_LATTICE_BYTES = 400e6
+
+
+class Kind(NamedTuple):
+    """Policies that share a surface, and the years since issue over which they need it."""
+
+    contract: VariableAnnuity
+    mortality: Mortality
+    first: float
+    last: float
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Which of the market's conditions move from day to day."""
+
+    rates: bool = False
+    volatility: bool = False
+
+
+class BookEngine(Engine):
+    name = "pde"
+    greeks = ("value", "delta", "gamma", "rho", "vega")
+
+    def __init__(self, basis: Basis, kinds: Sequence[Kind], lattice: Lattice, level: int) -> None:
+        super().__init__(basis)
+        self.kinds, self.lattice, self.level = kinds, lattice, level
+        rules = kinds[0].contract.rules()
+        self.leader, self.free = next(iter(rules.riders)), next(iter(free_riders(rules)), None)
+        self._terms = np.array([kind.contract.years for kind in kinds])
+        self._stacks: dict[tuple[float, float], Stack] = {}
+
+    @classmethod
+    def refusal(cls, basis: Basis) -> str | None:
+        assert isinstance(basis.contract, VariableAnnuity)
+        if not isinstance(basis.market, BlackScholes | RegimeSwitching):
+            return "a book is valued under assumed.market black_scholes or regime_switching"
+        if basis.settings.name not in (None, cls.name):
+            return "a book is valued by the pde engine"
+        if not basis.contract.riders:
+            return "it has no guarantee"
+        if len(free_riders(basis.contract.rules())) > 1:
+            return "a product in a book can have at most two independent benefit bases"
+        return None
+
+    def under(self, basis: Basis) -> "BookEngine":
+        return BookEngine(basis, self.kinds, self.lattice, self.level)
+
+    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+        """Return the value of each entry of a holding, which has its own time and kind."""
+        size = exposure.account.size
+        base, second = exposure.bases[self.leader], exposure.bases[self.free or self.leader]
+        regime = np.broadcast_to(market.factors.get("regime", 0), size).astype(np.int64)
+        columns = (
+            array[:, None] for array in (np.ones(size), exposure.account, base, second, regime)
+        )
+        rows = Rows(exposure.kind, exposure.time, np.arange(size), *columns)
+        return {"value": self.totals(rows, market, ("value",), size)["value"][:, 0]}
+
+    def totals(
+        self, rows: Rows, market: MarketState, greeks: Collection[str], count: int
+    ) -> Greeks:
+        """Return `count` totals on each path. `delta` and `gamma` are by the log of the account.
+
+        Policies with a negative time have not been sold yet, and count for nothing.
+        """
+        live = 1.0 * ((rows.time >= 0) & (rows.time < self._terms[rows.kind] - INSTANT))
+        rates, volatility = self._conditions(rows, market)
+
+        def total(by_rate: bool, by_volatility: bool) -> Array:
+            sums = np.zeros((count, 3, rows.account.shape[1]))
+            for level, scale in self._volatility_nodes(volatility, by_volatility):
+                for rate, weights in self._rate_nodes(rates, live, by_rate):
+                    add_up(self._stack(rate, level), rows, weights * scale, sums)
+            return sums
+
+        found: Greeks = {}
+        if not set(greeks) <= {"rho", "vega"}:
+            found |= zip(self.greeks, total(False, False).swapaxes(0, 1), strict=False)
+        for name in {"rho", "vega"}.intersection(greeks):
+            found[name] = total(name == "rho", name == "vega")[:, 0]
+        return found
+
+    def _conditions(self, rows: Rows, market: MarketState) -> tuple[Values, float]:
+        """Return each policy's flat rate, and the volatility. Under regimes they are shifts."""
+        if not isinstance(self.basis.market, BlackScholes):
+            return 0.0, 0.0
+        curve, volatility = self.basis.market.conditions(market)
+        if not self.lattice.rates:
+            return curve.short_rate, volatility
+        left = np.maximum(self._terms[rows.kind] - rows.time, 1e-6)
+        if self._maturities.min() == 1:
+            return curve.zero_rate(left), volatility
+        year = np.clip(rows.time, 0, self._maturities.shape[1] - 1.000001)
+        whole, part = year.astype(np.int64), (year % 1)[:, None]
+        before, after = self._maturities[rows.kind, whole], self._maturities[rows.kind, whole + 1]
+        years = left[:, None] * (before + part * (after - before))
+        return curve.zero_rate(years).mean(axis=1), volatility
+
+    @cached_property
+    def _maturities(self) -> Array:
+        """The maturities that set the flat rate, over (kind, year since issue, quartile)."""
+        years = np.arange(math.ceil(self._terms.max()) + 1)
+        return np.array(
+            [
+                rate_maturities(self._rules(k), np.minimum(years, k.contract.years - 0.01))
+                for k in self.kinds
+            ]
+        )
+
+    def _rate_nodes(self, rates: Values, live: Array, slope: bool) -> Iterator[tuple[float, Array]]:
+        if not self.lattice.rates:
+            for bump, weight in _bumps(_RATE_BUMP, slope):
+                yield rates + bump, live * weight
+        elif live.any():
+            nearest = np.rint(rates / _RATE_STEP)
+            weights = _parabola(rates / _RATE_STEP - nearest, slope) * live
+            used = nearest[live > 0]
+            for node in range(int(used.min()) - 1, int(used.max()) + 2):
+                own = sum(weights[k] * (nearest == node + 1 - k) for k in range(3))
+                yield node * _RATE_STEP, own / (_RATE_STEP if slope else 1)
+
+    def _volatility_nodes(self, volatility: float, slope: bool) -> list[tuple[float, float]]:
+        if not self.lattice.volatility or volatility < _LEAST_VOLATILITY:
+            return [(volatility + bump, weight) for bump, weight in _bumps(_VOLATILITY_BUMP, slope)]
+        place = math.log(volatility, _VOLATILITY_FACTOR)
+        weights = _parabola(place - round(place), slope)
+        if slope:
+            weights /= volatility * math.log(_VOLATILITY_FACTOR)
+        return [(_VOLATILITY_FACTOR ** (round(place) + k - 1), weights[k]) for k in range(3)]
+
+    def _stack(self, rate: float, volatility: float) -> Stack:
+        """Return the surfaces at one point. Those used longest ago go if memory runs short."""
+        stack = self._stacks.pop((rate, volatility), None)
+        if stack is None:
+            stack = Stack.of([self._solve(kind, rate, volatility) for kind in self.kinds])
+            while len(self._stacks) > max(_LATTICE_BYTES / stack.values.nbytes, self._in_use):
+                del self._stacks[next(iter(self._stacks))]
+        self._stacks[rate, volatility] = stack
+        return stack
+
+    @property
+    def _in_use(self) -> int:
+        """About how many points of the lattice one day can need."""
+        return (7 if self.lattice.rates else 3) * (3 if self.lattice.volatility else 1) + 2
+
+    def _dynamics(self, rate: float, volatility: float, since: float) -> Dynamics:
+        if isinstance(self.basis.market, RegimeSwitching):
+            return Dynamics.of(self.basis.market, since).side_by_side([(rate, volatility)])
+        return Dynamics.lognormal(Curve.flat(rate), volatility, since)
+
+    def _solve(self, kind: Kind, rate: float, volatility: float) -> Surface:
+        basis = self.basis.but(contract=kind.contract, mortality=kind.mortality)
+        dynamics = self._dynamics(rate, volatility, float(math.floor(kind.first)))
+        surface = solve(basis, dynamics, Resolution(self.level), kind.last)
+        return Surface(surface.grid, surface.times, surface.tables.astype(np.float32))
+
+    def _rules(self, kind: Kind) -> Rules:
+        return kind.contract.rules(
+            self.basis.but(contract=kind.contract, mortality=kind.mortality).survival
+        )
+
+    def size(self) -> float:
+        """Return an estimate of the bytes that the surfaces of one day take."""
+        regimes = isinstance(self.basis.market, RegimeSwitching)
+        dynamics = self._dynamics(0.0, 0.0, 0.0) if regimes else self._dynamics(0.03, 0.2, 0.0)
+        values = 0.0
+        for kind in self.kinds:
+            grid = Grid.around(kind.contract.rules(), dynamics, self.level)
+            times = (
+                (kind.last - kind.first + 1) * _TIMES_A_YEAR * kind.contract.events_per_year**0.5
+            )
+            values += times * 2.0**self.level * dynamics.rates.size * grid.ratios.size * grid.nodes
+        return 4 * values * (5 if self.lattice.rates else 1) * (3 if self.lattice.volatility else 1)
+
+
+def _bumps(size: float, slope: bool) -> list[tuple[float, float]]:
+    return [(size, 0.5 / size), (-size, -0.5 / size)] if slope else [(0.0, 1.0)]
+
+
+def _parabola(x: Values, slope: bool) -> Array:
+    """Return the weights of the nodes at −1, 0 and 1 in the value at `x`, or in its slope."""
+    if slope:
+        return np.array([x - 0.5, -2 * x, x + 0.5])
+    return np.array([x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2])

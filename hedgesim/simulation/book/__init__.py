@@ -1,0 +1,1 @@
+"""A book of variable annuities: state over (policy, path), hedged as one."""

@@ -1,0 +1,132 @@
+"""A book as the loop sees it: one set of flows and one set of Greeks."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hedgesim.behaviour.mass_lapse import MassLapse, Wave
+from hedgesim.contracts.base import CASH_FLOWS, Stage
+from hedgesim.markets.base import Market
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.pde.book import BookEngine
+from hedgesim.simulation.book.holdings import Holdings, Today
+from hedgesim.simulation.book.product import Product
+from hedgesim.simulation.business import EXPERIENCE, Business, Liabilities, Log
+from hedgesim.simulation.clock import Clock, Duty
+from hedgesim.simulation.decrements import Decrements
+from hedgesim.simulation.output import Columns
+from hedgesim.state.block import Block
+from hedgesim.state.calendar import Calendar, Frequency, union
+from hedgesim.state.market import Greeks, MarketState
+
+
+@dataclass
+class Book(Business):
+    products: list[Product]
+    segments: Columns
+    """The `product`, `cohort` and `policies` of each line of the results."""
+    years: float
+    mortality_scale: float
+    lives: int | None
+    """The lives drawn for each unit of a row's count, or None if they are pooled."""
+    step: Frequency
+    mass_lapse: MassLapse | None
+
+    def __post_init__(self) -> None:
+        self.premium = float(sum(p.count @ p.account for p in self.products))
+        self.policies = sum(p.kind.size * len(p.groups) for p in self.products)
+        self.greeks = BookEngine.greeks
+
+    def times(self, calendar: Calendar, horizon: float) -> Array:
+        schedules = [product.timetable.times for product in self.products]
+        schedules += [calendar.every("monthly", horizon), calendar.every(self.step, horizon)]
+        if self.mass_lapse:
+            schedules.append(self.mass_lapse.times(calendar, horizon))
+        return union(*schedules)
+
+    def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
+        return _Open(self, block, market, clock, log)
+
+    def size(self) -> float:
+        engines = (group.engine for product in self.products for group in product.groups)
+        return sum(engine.size() for engine in engines if isinstance(engine, BookEngine))
+
+
+class _Open(Liabilities):
+    def __init__(
+        self, book: Book, block: Block, market: MarketState, clock: Clock, log: Log | None
+    ) -> None:
+        self._book, self._market, self._clock = book, market, clock
+        self.greeks = book.greeks
+        self._flows = np.zeros((book.segments["cohort"].size, len(CASH_FLOWS), market.paths))
+        self._holdings: list[tuple[Holdings, dict[int, slice], Product]] = []
+        for product in book.products:
+            spans = dict(product.timetable.spans(clock.times))
+            for group in product.groups:
+                decrements = Decrements(block, len(self._holdings), book.lives)
+                holdings = Holdings(
+                    product, group, decrements, book.mortality_scale, market, self._flows, log
+                )
+                self._holdings.append((holdings, spans, product))
+
+    def duties(self) -> Iterator[Duty]:
+        clock, stress = self._clock, self._book.mass_lapse
+        steps = set(clock.ticks(clock.calendar.every(self._book.step, clock.times[-1]))[1:])
+        wave = Wave(stress, clock.calendar, self._market) if stress else None
+        yield Duty(Stage.MARKET, clock.all[1:], self._carry, rank=1)
+        # Policies do not affect one another, so each goes through its stages in one visit.
+        yield Duty(Stage.DEATH, clock.all, partial(self._play, steps, wave))
+
+    def _carry(self) -> None:
+        step = self._clock.time - self._clock.times[self._clock.tick - 1]
+        for holdings, _, _ in self._holdings:
+            holdings.carry(step)
+
+    def _play(self, steps: set[int], wave: Wave | None) -> None:
+        tick = self._clock.tick
+        leaving = wave.leaving(self._market) if wave and tick else None
+        today = Today(tick in steps, leaving if leaving is not None and leaving.any() else None)
+        for holdings, spans, product in self._holdings:
+            holdings.play(product.timetable.visit(spans[tick]) if tick in spans else None, today)
+
+    def _by_segment(
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
+    ) -> Greeks:
+        parts = [holdings.value(greeks, market, gross, growth) for holdings, _, _ in self._holdings]
+        return {name: sum(part[name] for part in parts) for name in parts[0]}
+
+    def value(
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None
+    ) -> Greeks:
+        by_segment = self._by_segment(greeks, market, gross, growth)
+        totals = {name: values.sum(axis=0) for name, values in by_segment.items()}
+        if "delta" in totals:
+            totals["delta"] *= market.beta / market.index
+            totals["gamma"] *= (market.beta / market.index) ** 2
+        return totals
+
+    def assume(self, model: Market) -> None:
+        for holdings, _, _ in self._holdings:
+            holdings.group = holdings.group.assuming(model)
+
+    def flows(self) -> dict[str, Array]:
+        totals: Greeks = dict(zip(CASH_FLOWS, self._flows.sum(axis=0), strict=True))
+        for name in EXPERIENCE:
+            totals[name] = sum(holdings.experience[name] for holdings, _, _ in self._holdings)
+        return totals
+
+    def describe(self) -> dict[str, Array]:
+        in_force, account, guarantee = np.sum([h.sums() for h, _, _ in self._holdings], axis=0)
+        each = 1 / np.maximum(in_force, 1e-300)
+        return {"in_force": in_force, "account": account * each, "guarantee": guarantee * each}
+
+    def tables(self) -> dict[str, Columns]:
+        """Return each segment's totals over the block's paths, which the study makes means."""
+        market = self._market
+        fees, charges, claims, _ = self._flows.sum(axis=2).T
+        owed = self._by_segment(("value",), market, False, None)["value"] @ market.discount
+        lines = {"fees": fees, "charges": charges, "claims": 0.0 - claims, "liability": 0.0 - owed}
+        lines |= {"pnl": fees + charges - claims - owed, "paths": np.full(fees.size, market.paths)}
+        return {"segments": self._book.segments | lines}

@@ -1,0 +1,1 @@
+"""From an in-force file to a book that the loop can run."""
