@@ -28,7 +28,7 @@ class Variance(Spec):
     """dv = reversion × (mean − v) dt + volatility × √v dW. Feller's condition need not hold."""
 
     initial: Level | None = None
-    """The variance at the start: 0.04 is 20% volatility. Without it a hedger follows the world."""
+    """The variance at the start: 0.04 is 20% volatility. A hedger in history leaves it out."""
     mean: Level
     """The level to which it reverts."""
     reversion: Speed
@@ -85,7 +85,7 @@ class Correlations(Spec):
         return self
 
 
-Fitted = Literal["initial", "mean", "reversion", "volatility", "equity_variance"]
+Fitted = Literal["mean", "reversion", "volatility", "equity_variance"]
 
 
 class Recalibration(OptionSource):
@@ -95,6 +95,8 @@ class Recalibration(OptionSource):
     """How often the parameters are refitted. In between, each new surface sets the variance."""
     fixed: list[Fitted] = Field(default_factory=list)
     """The parameters that keep their given values, such as `["reversion"]`."""
+    by_forward: bool = False
+    """Whether a surface's moneyness is the strike over the forward, instead of over the spot."""
 
 
 class HestonHullWhite(Market):

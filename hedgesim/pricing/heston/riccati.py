@@ -66,7 +66,7 @@ def march(space: Space, schedule: Schedule, tables: Array) -> None:
 
 
 def _monotone_bands(space: Space) -> Array:
-    """Add just enough diffusion in the variance to leave no negative weight, which would diverge."""
+    """Add just enough diffusion in v to leave no negative weight, on which sweeps diverge."""
     bands, second = np.empty_like(space.variance.second), space.variance.second[:, 1:-1]
     variance_bands(space, 0.0, bands)
     bands[:, 1:-1] -= second * np.minimum(bands[::2, 1:-1] / second[::2], 0.0).sum(axis=0)
