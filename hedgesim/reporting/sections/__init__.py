@@ -1,0 +1,1 @@
+"""The sections of a report. Each returns nothing where a study gives it nothing to show."""

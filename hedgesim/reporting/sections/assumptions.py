@@ -1,0 +1,179 @@
+"""What was assumed, and which data were used."""
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import Any
+
+import pandas as pd
+
+from hedgesim.reporting import words
+from hedgesim.reporting.combining import RUN
+from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.reporting.subject import Subject
+
+_HEADINGS = {
+    "market": "The market",
+    "mortality": "Deaths",
+    "behaviour": "Policyholders",
+    "assumed.market": "The hedger's market",
+    "assumed.mortality": "The hedger's deaths",
+    "assumed.behaviour": "The hedger's policyholders",
+}
+_RIDERS = ("maturity", "death", "withdrawal")
+_LONGEST_LIST = 12
+_SAID_IF_ZERO = ("rate", "volatility", "seed", "cost", "rider_fee", "drift", "ratio", "utilisation")
+
+
+def lead(subject: Subject) -> str:
+    """Return what was studied, in a sentence or two."""
+    if RUN in subject.keys:
+        return "Amounts are the insurer's, as present values at the sale, unless a caption differs."
+    item, scenario = subject.variants[subject.focus], subject.scenario
+    contract = scenario.get("contract") or {}
+    what = "A book of policies"
+    if riders := [name for name in _RIDERS if contract.get(f"{name}_benefit")]:
+        what = f"A variable annuity with {words.listed(riders)} guarantees"
+        what = what if len(riders) > 1 else f"A variable annuity with a {riders[0]} guarantee"
+    elif contract:
+        what = (
+            "An indexed annuity" if contract["kind"] == "indexed_annuity" else "A variable annuity"
+        )
+    if len({own["premium"] for own in subject.variants.values()}) == 1:
+        what += (
+            f", on {'a premium' if contract else 'accounts'} of {subject.money(item['premium'])}"
+        )
+    fees = {own["quote"]["rider_fee"] for own in subject.variants.values()}
+    rolling = item["is_history"] and item["paths"] > 1
+    if len(fees) == 1 and None not in fees and not rolling:
+        what += f" and a rider fee of {words.percent(fees.pop(), 3)} a year"
+    years = f"{round(item['years'], 1):g} years"
+    if rolling:
+        how = f"sold on {item['paths']:,} dates from {words.day(item['start'])}"
+    elif item["is_history"]:
+        how = f"replayed through {years} of history from {words.day(item['start'])}"
+    else:
+        how = f"run for {years} on {words.count(item['paths'], 'path')}"
+    swept = f", in {len(subject.variants)} variants" * (len(subject.variants) > 1)
+    return (
+        f"{what}, {how}{swept}. Amounts are the insurer's, as present values at the sale, unless a"
+        " caption differs."
+    )
+
+
+def section(subject: Subject) -> Section:
+    parts: list[Table | Chart] = [_quotes(subject), _settings(subject)]
+    if len(subject.variants) > 1 and len(differences := _differences(subject)):
+        parts.append(Table("variants", "What differs", differences, most_rows=100))
+    manifest = subject.result.manifest
+    used = [("Note", note.text) for note in subject.result.notes if note.level != "warning"]
+    used += [
+        ("File", f"{PureWindowsPath(path).name}, SHA-256 {digest[:16]}…")
+        for path, digest in manifest["inputs"].items()
+    ]
+    used.append(("Software", ", ".join(f"{n} {v}" for n, v in manifest["packages"].items())))
+    parts.append(Table("data", "Data and software", pd.DataFrame(used, columns=["kind", "detail"])))
+    return Section("Assumptions and data", parts)
+
+
+def _quotes(subject: Subject) -> Table:
+    rows = []
+    for name, item in subject.variants.items():
+        quote, fee = item["quote"], item["quote"]["rider_fee"]
+        row = {"variant": name, "premium": item["premium"], "rider_fee": fee}
+        row["fee"] = None if fee is None else words.percent(fee, 3)
+        rows.append(
+            row | {key: quote[key] for key in ("net_liability", "contract_value", "engine")}
+        )
+    columns = {
+        "premium": Column("Premium"),
+        "fee": Column("Rider fee a year", "general"),
+        "net_liability": Column("Net liability"),
+        "contract_value": Column("Value to the holder"),
+        "engine": Column("Engine", "general"),
+    }
+    note = "Under the hedger's assumptions. The net liability is claims less fees and charges."
+    frame = pd.DataFrame(rows)
+    if len(frame.drop(columns="variant").drop_duplicates()) == 1:
+        frame = frame.iloc[:1]
+    return Table(
+        "price",
+        "The price at the (first) sale" if subject.is_history else "The price",
+        frame,
+        columns,
+        note,
+    )
+
+
+def _tables(scenario: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, table in scenario.items():
+        if name == "assumed":
+            yield from ((f"assumed.{key}", own) for key, own in table.items())
+        elif name == "hedge":
+            for hedge in table:
+                yield f"hedge.{hedge['name']}", {k: v for k, v in hedge.items() if k != "name"}
+        elif isinstance(table, dict):
+            yield name, table
+
+
+def _settings(subject: Subject) -> Table:
+    scenario, rows = subject.scenario, []
+    scenario["report"] = subject.settings.model_dump(mode="json")
+    scenario["stress"] = {k: v for k, v in scenario["stress"].items() if v != 1}
+    for name, table in _tables(scenario):
+        text = _spell(table)
+        if name.startswith("assumed.") and table == scenario[name.partition(".")[2]]:
+            text = "as in the world"
+        heading = f"Hedge “{name[6:]}”" if name.startswith("hedge.") else name.capitalize()
+        if text:
+            rows.append((_HEADINGS.get(name, heading), text))
+    note = (
+        "Rates, fees and volatilities are decimals a year. Keys that are unset or 0 are left out."
+    )
+    frame = pd.DataFrame(rows, columns=["part", "settings"])
+    return Table("scenario", f"The scenario{subject.for_focus}", frame, note=note)
+
+
+def _spell(value: Any, key: str = "") -> str:
+    if isinstance(value, dict):
+        parts = []
+        for name, item in value.items():
+            if text := _spell(item, name) if item or (item == 0 and name in _SAID_IF_ZERO) else "":
+                named = "" if name in ("model", "kind") else f"{name.replace('_', ' ')} "
+                parts.append(named + (f"({text})" if isinstance(item, dict) else text))
+        return ", ".join(parts)
+    if isinstance(value, list):
+        items = [f"({_spell(x)})" if isinstance(x, dict) else _spell(x) for x in value]
+        return f"[{', '.join(items[:_LONGEST_LIST])}{', …' * (len(items) > _LONGEST_LIST)}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    return PureWindowsPath(value).name if key == "file" else str(value)
+
+
+def _differences(subject: Subject) -> pd.DataFrame:
+    """Return the settings that differ between runs, or that a sweep's labels do not spell out."""
+
+    def flat(name: str, value: Any) -> Iterator[tuple[str, str]]:
+        if isinstance(value, dict):
+            for key, item in value.items():
+                yield from flat(f"{name}.{key}", item)
+        elif value is not None:
+            yield name, _spell(value, name.rpartition(".")[2])
+
+    if RUN not in subject.keys:
+        swept = {
+            (key, item["labels"][key], _spell(value)): None
+            for item in subject.variants.values()
+            for key, value in item["values"].items()
+            if isinstance(value, dict)
+        }
+        return pd.DataFrame(
+            sorted(swept, key=lambda row: row[0]), columns=["key", "label", "settings"]
+        )
+    runs: dict[str, dict[str, str]] = {}
+    for item in subject.variants.values():
+        settings = dict(pair for table in _tables(item["scenario"]) for pair in flat(*table))
+        runs.setdefault(item["labels"][RUN], settings)
+    table = pd.DataFrame(runs).fillna("")
+    return table[table.nunique(axis=1) > 1].rename_axis("key").reset_index(allow_duplicates=True)

@@ -1,0 +1,78 @@
+"""Numbers and lists, as a report writes them."""
+
+import datetime
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+def fixed(value: float, places: int) -> str:
+    return f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
+
+
+def percent(share: float, places: int = 0) -> str:
+    return f"{fixed(100 * share, places)}%"
+
+
+def level(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def general(value: float) -> str:
+    """Write a number of unknown size to four significant figures."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return fixed(value, 0) if 1000 <= abs(value) < 1e12 else f"{value + 0.0:.4g}".replace("-", "−")
+
+
+def day(date: Any) -> str:
+    stamp = pd.Timestamp(date)
+    return f"{stamp.day} {stamp:%b %Y}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def cell(value: Any) -> str:
+    """Write a value of any type."""
+    if isinstance(value, datetime.date):
+        return day(value)
+    return general(value) if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Money:
+    """Writes amounts to about a hundredth of a percent of the premium."""
+
+    premium: float
+
+    @property
+    def scale(self) -> float:
+        return 1e6 if self.premium >= 1e7 else 1.0
+
+    @property
+    def places(self) -> int:
+        return min(max(4 - round(math.log10(self.premium / self.scale)), 0), 6)
+
+    def figure(self, amount: float) -> str:
+        """Write an amount for a table, whose caption gives the scale."""
+        return fixed(amount / self.scale, self.places)
+
+    def __call__(self, amount: float, error: float = math.nan) -> str:
+        """Write an amount for a sentence."""
+        spread = "" if math.isnan(error) else f" ± {self.figure(error)}"
+        return self.figure(amount) + spread + " million" * (self.scale > 1)
+
+    def outcome(self, pnl: float, error: float = math.nan) -> str:
+        return f"a {'loss' if round(pnl / self.scale, self.places) < 0 else 'gain'} of " + self(
+            abs(pnl), error
+        )
