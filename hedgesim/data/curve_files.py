@@ -1,5 +1,6 @@
 """Histories of yield curves: from a column for each tenor, a row for each, or a file for each."""
 
+from collections import Counter
 from dataclasses import replace
 from fnmatch import fnmatch
 from typing import Literal, NamedTuple
@@ -108,7 +109,19 @@ def tenor_columns(dated: DatedTable) -> dict[str, float]:
     context = " ".join([corner, *table.headings(dated.date_column)[1:], table.title])
     years = tenors.read_tenors({name: table.headings(name) for name in names}, context, table.name)
     # A few columns such as "10 Year Return" among many others make no curve.
-    return years if 2 * len(years) > len(names) else {}
+    if 2 * len(years) <= len(names):
+        return {}
+    if len(set(years.values())) < len(years):  # such as one real yield beside a nominal curve
+        kinds = Counter(_family(dated, name) for name in years)
+        usual, count = kinds.most_common(1)[0]
+        if count > 0.75 * len(years):
+            return {name: years[name] for name in years if _family(dated, name) == usual}
+    return years
+
+
+def _family(dated: DatedTable, label: str) -> str:
+    texts = dated.table.headings(label) if label in dated.columns else [label]
+    return tenors.family(next((text for text in texts if tenors.read_tenor(text)), label))
 
 
 def _tenor_column(dated: DatedTable) -> str | None:
@@ -148,9 +161,7 @@ def curves_of(dated: DatedTable, quotes: Quotes, source: CurveSource) -> CurveHi
         (notes.inform if source.column else notes.warn)(
             f"{name}: not in the curve: {listed(unused)}"
         )
-    known = [dated.table.headings(n) if n in dated.columns else [n] for n in labels]
-    described = [next((x for x in texts if tenors.read_tenor(x)), texts[0]) for texts in known]
-    if len({tenors.family(text) for text in described}) > 1:
+    if len({_family(dated, label) for label in labels}) > 1:
         notes.warn(f"{name}: the tenors are named unlike each other; check that they are one curve")
     values, quote = _convert(quotes.values, source, f"{quotes.said} | {dated.table.title}", name)
     years = np.array(list(quotes.tenors.values()))

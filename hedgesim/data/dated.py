@@ -1,6 +1,5 @@
 """A table with a row for each date: which dates, in what order, and when each row was known."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -192,10 +191,11 @@ def _find_dates(table: Table, source: DatedSource) -> tuple[list[str], Stamps]:
     if len(parts) == 2:
         return _from_parts(table, parts + table.called(words.DAY)[:1])
     named = table.called(words.DATE) + table.called(words.YEAR)
-    for name in [*named, table.names[0]]:
+    unnamed = [name for name, label in table.labels.items() if not label][:3]
+    for name in [*named, table.names[0], *unnamed]:
         stamps = table.stamps(name)
         dated = np.mean(~np.isnat(stamps.days)) > 0.5
-        whole = matches(table.cells(name), r"^\d+$|^\d{4}[.,]\d\d?$").all()
+        whole = matches(table.cells(name), r"^\d+(\.0)?$|^\d{4}[.,](0\d|1[012]?)$").mean() > 0.9
         if dated and (name in named or (whole and in_order(stamps.days))):
             if name not in named and not stamps.months.any():
                 notes.warn(f"{table.name}: the numbers in {name!r} are taken for dates")
@@ -217,7 +217,7 @@ def _choose(table: Table, written: list[str], source: DatedSource) -> str:
         return named[0]
     read = [table.stamps(name) for name in named]
     exact = [stamps.days for stamps in read if not stamps.months.any()]
-    if all(np.array_equal(days, exact[0], equal_nan=True) for days in exact):
+    if not any(((days < exact[0]) | (days > exact[0])).any() for days in exact):
         return named[int(np.argmin([stamps.months.max() for stamps in read]))]
     if source.column and len({table.labels[name] for name in named}) == 1:
         wanted = table.column(source.column)
@@ -240,11 +240,9 @@ def _beside(table: Table, date_column: str) -> list[str]:
 
 def _from_parts(table: Table, columns: list[str]) -> tuple[list[str], Stamps]:
     """Join columns of year, month and perhaps day."""
-    texts = [" ".join(parts) for parts in zip(*map(table.text, columns), strict=True)]
+    texts = ["-".join(parts) for parts in zip(*map(table.text, columns), strict=True)]
     # US statistics give the year's average as a thirteenth month.
-    cells = pa.array([re.sub(r" M13$", "", text) for text in texts], pa.large_string())
-    if len(columns) == 2:
-        cells = pa.array([re.sub(r" (?=\d)", "-", text) for text in cells.to_pylist()], cells.type)
+    cells = pa.array([text.removesuffix("-M13") for text in texts], pa.large_string())
     stamps = parse_dates(cells, table.name)
     table.reject(stamps.bad, columns[1], "makes no date with the rest of its row")
     return columns, stamps

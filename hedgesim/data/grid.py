@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from hedgesim.core.errors import InputError
 from hedgesim.data.dates import is_date
-from hedgesim.data.numerals import Cells, is_number
+from hedgesim.data.numerals import Cells, is_number, matches
 from hedgesim.numerics.arrays import Integers, Values
 
 MAX_CELLS = 30_000_000
@@ -190,7 +190,8 @@ def _find_separator(text: str) -> str:
             ]
         split = [row for row in rows if len(row) > 1]
         cells = pa.array([cell.strip() for row in split for cell in row], TEXT)
-        values = cells.filter(is_number(cells) | is_date(cells)).to_pylist()
+        held = is_number(cells) & ~matches(cells, ",$") | is_date(cells)
+        values = cells.filter(held).to_pylist()
         if separator in _GAPS and 2 * len(split) < len(rows):
             return 0, 0
         # Counting digits, a date is worth the same whole or in pieces.

@@ -4,6 +4,7 @@ One column, the key, is filled in every row of data: the dates if there are any,
 the first numbers. The table grows outward from the longest run of rows with a key.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -37,12 +38,12 @@ class Layout:
 
 
 def find_layout(grid: Grid, needs_header: bool) -> Layout:
-    """Find the table. With `needs_header`, a header that is all numbers is recognised too."""
+    """Find the table. With `needs_header` it must be alone, and its header may be numbers."""
     key, valued = _find_columns(grid)
     if grid.header_rows is not None:
         rows = np.arange(grid.header_rows, len(grid))
     elif valued.size:
-        rows = _find_body(grid, key, valued)
+        rows = _find_body(grid, key, valued, only=needs_header)
     else:
         rows = np.arange(1, len(grid))
     if not rows.size:
@@ -76,17 +77,21 @@ def _find_columns(grid: Grid) -> tuple[int, Integers]:
     top = [grid.row(k) for k in range(min(len(grid), _HEADER_ROWS))]
 
     def rank(column: int) -> tuple[bool, bool]:
-        named = any(_is_key_word(row[column]) for row in top if column < len(row))
-        return bool(2 * dated[:, column].sum() > counts[column]), named
+        named = any(_names_key(row, column) for row in top)
+        return bool(2 * dated[:, column].sum() > counts.max()), named
 
     return int(max([*full[:50], *full[-5:]], key=rank)), valued
 
 
-def _is_key_word(text: str) -> bool:
-    return any(kind.name(text) for kind in _KEY_WORDS)
+def _names_key(row: list[str], key: int) -> bool:
+    return key < len(row) and any(kind.name(row[key]) for kind in _KEY_WORDS)
 
 
-def _find_body(grid: Grid, key: int, valued: Integers) -> Integers:
+def _is_total(row: list[str]) -> bool:
+    return words.TOTALS.name(next(filter(None, row)))
+
+
+def _find_body(grid: Grid, key: int, valued: Integers, only: bool) -> Integers:
     keys = grid.column(key)
     keyed = is_number(keys)
     keyed[~keyed] = is_date(keys.filter(~keyed))
@@ -95,7 +100,9 @@ def _find_body(grid: Grid, key: int, valued: Integers) -> Integers:
     # Tables are parted by headers; the one with the most rows is the one meant.
     part = np.cumsum(roles == _HEADER)
     sizes = np.bincount(part, weights=keyed)
-    chosen = part == np.argmax(sizes >= 0.9 * sizes.max())
+    sizes[0] /= 3  # lines of a title can pass for data, but have no header
+    longest = np.flatnonzero(sizes >= 0.9 * sizes.max())
+    chosen = part == longest[0 if sizes.max() > 2 else -1]
     first, last = np.flatnonzero(chosen & keyed)[[0, -1]]
     edge = first
     while edge > 0 and _is_flawed_data(grid, roles, edge - 1, key):
@@ -104,12 +111,17 @@ def _find_body(grid: Grid, key: int, valued: Integers) -> Integers:
         first = edge
     while last + 1 < len(grid) and _is_flawed_data(grid, roles, last + 1, key):
         last += 1
-    if last > first and words.TOTALS.name(next(filter(None, grid.row(last)))):
+    if last > first and _is_total(grid.row(last)) and not _is_total(grid.row(last - 1)):
         roles[last], last = _FLAWED, last - 1
+    if first > 1 and roles[first - 1] == _FLAWED and _names_key(grid.row(first - 2), key):
+        _warn_unread(grid, np.arange(len(grid)) == first - 1, "have numbers but no date or age")
     inside = np.zeros(len(grid), dtype=bool)
     inside[first : last + 1] = True
     after = np.arange(len(grid)) > last
-    others = keyed & ~chosen & (sizes[part] > 2) | keyed & ~chosen & after
+    others = keyed & ~chosen & (after | (sizes[part] > 2))
+    if only and (others & (sizes[part] > 2)).any():
+        row = grid.lines[np.argmax(others)]
+        raise InputError(f"{grid.name} holds another table at row {row}: keep one to a file")
     _warn_unread(grid, others, "belong to another table")
     _warn_unread(grid, inside & (roles == _NOTE), "hold only text")
     _warn_unread(grid, after & chosen & (roles == _FLAWED), "follow the table, as totals do")
@@ -129,17 +141,40 @@ def _roles(grid: Grid, keyed: Mask, key: int, valued: Integers) -> Integers:
         texts += ~numeric & ~is_missing(cells)
     heads = texts >= min(2, valued.size)
     roles[rest] = np.select([numbers >= np.maximum(texts - 1, 1), heads], [_FLAWED, _HEADER], _NOTE)
-    seen = set()
+    roles[_spoilt_data(grid, roles, valued)] = _FLAWED
+    seen: list[list[str]] = []
     for k in rest[np.append(keyed[1:], False)[rest]][:1000]:  # the rows just above data
-        row = tuple(grid.row(k))
-        if key < len(row) and _is_key_word(row[key]):
+        row = grid.row(k)
+        if row in seen or _names_key(row, key):
             roles[k] = _HEADER
         if roles[k] == _HEADER and row in seen and keyed[k - 1]:
             roles[k] = _REPEAT  # files joined end to end
         elif row[0].startswith("#") and keyed[k - 1] and k > 0:
             roles[k] = _NOTE
-        seen.add(row)
+        if roles[k] == _HEADER:
+            seen.append(row)
     return roles
+
+
+def _spoilt_data(grid: Grid, roles: Integers, valued: Integers) -> Mask:
+    """Find rows of text that look like the data, or follow it unbroken and are no header."""
+    keyed = roles == _DATA
+    model = _shapes(grid.row(np.flatnonzero(keyed)[-1])) if keyed.any() else set()
+    model = {shape for shape in model if shape[0] not in valued}
+    follows = np.append(False, keyed[:-1] & (np.diff(grid.lines) == 1))
+    spoilt = roles > _FLAWED  # where there are thousands, they are not headers
+    for k in np.flatnonzero(spoilt)[:1000]:
+        row = grid.row(k)
+        filled = [cell for cell in row if cell]
+        heads = len(filled) > 2 and not re.search(r"\d", "".join(row))
+        stray = len(filled) > 1 and len(row) == grid.widths[k - 1] and not filled[0].endswith(":")
+        spoilt[k] = bool(_shapes(row) & model) or (follows[k] and stray and not heads)
+    return spoilt
+
+
+def _shapes(row: list[str]) -> set[tuple[int, str]]:
+    """Return each cell that has letters, by its column, with any number in it made alike."""
+    return {(k, re.sub(r"\d+", "0", x)) for k, x in enumerate(row) if re.search(r"[^\W\d]", x)}
 
 
 def _is_flawed_data(grid: Grid, roles: Integers, index: int, key: int) -> bool:
@@ -147,7 +182,8 @@ def _is_flawed_data(grid: Grid, roles: Integers, index: int, key: int) -> bool:
     row = grid.row(index)
     if roles[index] != _FLAWED or key >= len(row):
         return False
-    return any(row[:key]) or not row[key] or any(map(str.isdigit, row[key]))
+    blank = is_missing(grid.take([index]).column(key))[0]
+    return any(row[:key]) or blank or any(map(str.isdigit, row[key]))
 
 
 def _warn_unread(grid: Grid, rows: Mask, reason: str) -> None:
@@ -173,8 +209,9 @@ def _find_header(top: list[list[str]], key: int, valued: Integers) -> int | None
             filled >= 0.5,
             min(filled, 0.7),
             not all(words.PERCENT.name(cell) for cell in cells),
-            _is_key_word(row[key]),
+            _names_key(row, key),
             any(kind.name(cell) for kind in named for cell in cells),
+            sum(map(bool, row)),
             len(set(cells)),
             not row[key],
             index,
@@ -208,8 +245,9 @@ def _check_widths(body: Grid, labels: list[str]) -> None:
             f"{body.name}, row {body.lines[k]} has {body.widths[k]} cells where"
             f" {'the header has' if labels else 'most have'} {expected}: {remedy}"
         )
-    short = body.widths < min(usual, len([*filter(None, labels)]) or usual)
-    if 0 < short.sum() <= max(len(body) / 10, 1):
+    # Some publishers end each row at its last value; then many rows are short.
+    short = body.widths < min(body.width, len([*filter(None, labels)]) or usual)
+    if 0 < short.sum() <= max(len(body) / 50, 1):
         notes.warn(
             f"{body.name}: rows with fewer cells than the rest may be cut short or shifted:"
             f" {short.sum()}, from row {body.lines[np.argmax(short)]}"

@@ -68,16 +68,32 @@ def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
     elif last.columns.size > 1 or source.year:
         raise InputError(f"{file.name} has no ultimate table, or no rates by `year`")
     divisor = _divisor(tables, source.units, file.name)
+    if file.content and not words.ABOUT_DEATH.within(file.content):
+        notes.warn(
+            f"{file.name} holds rates of {file.content!r}, which are taken as rates of death"
+        )
+    if q[0] >= 1000 and (np.diff(q) <= 0).all():
+        notes.inform(f"{file.name}: q is worked out from the survivors")
+        return _checked(file.name, *_from_survivors(ages, q))
     table = _checked(file.name, ages, q / divisor)
     if not earlier or not source.select:
         return table
     select = earlier[0]
+    if source.select_by is None and len(last.axes) == 2 and select.columns.size > 1:
+        # British tables come in this shape, some by one age and some by the other.
+        notes.warn(
+            f"{file.name}: its select rates are taken to be by age at issue. If they are by"
+            ' attained age, as in the "92" series, set `select_by`'
+        )
     _check_steps(select.rows, "ages", file.name)
     _check_steps(select.columns, "durations", file.name)
     first = min(table.first_age, int(select.rows[0]))
     ultimate = np.concatenate((np.full(table.first_age - first, np.nan), table.ultimate))
     rates = np.full((OLDEST + 1, select.columns.size), np.nan)
     rates[select.rows.astype(int)] = select.rates / divisor
+    if source.select_by == "attained_age":
+        rates = np.column_stack([np.roll(rates[:, k], -k) for k in range(rates.shape[1])])
+        rates[: int(select.rows[0])] = np.nan
     if ((rates < 0) | (rates > 1)).any():
         raise InputError(f"{file.name} has select rates outside 0 to 1: correct them")
     return LifeTable(file.name, first, ultimate, rates[first : table.last_age + 1])
@@ -87,9 +103,12 @@ def _chosen_tables(file: RateFile, number: str | None) -> list[RateTable]:
     tables, numbers = file.tables, [str(k + 1) for k in range(len(file.tables))]
     if number in numbers:
         tables = [tables[numbers.index(number)]]
-    paired = len(tables) == 2 and tables[0].axes[1:] == ["duration"] and len(tables[1].axes) == 1
+    paired = len(tables) == 2 and tables[0].axes[1:] == ["duration"] and tables[1].columns.size == 1
     if (len(tables) > 1 and not paired) or number not in (None, *numbers):
-        raise InputError(f"{file.name} holds numbered tables: set `column` to {listed(numbers)}")
+        choices = "".join(
+            f"\n  {k + 1}: {t.description[:150]}" for k, t in enumerate(file.tables[:20])
+        )
+        raise InputError(f"{file.name}: set `column` to the number of one of its tables{choices}")
     if any("age" not in "".join(table.axes[:1]) for table in tables):
         raise InputError(f"{file.name} has a table by {tables[0].axes}, where one by age is needed")
     return tables

@@ -159,13 +159,19 @@ def plain_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False
         lambda name: _is_close(name) and not words.fold(labels[name]).startswith("last"),
         _is_close,
         lambda name: _is_close(name, adjusted=True),
-        lambda name: words.PRICE.name(name) and name == labels[name] and kind == "price",
-        lambda name: words.PRICE.name(name) and any(map(words.BAR.name, names)),
+        lambda name: words.PRICE.name(name) and dated.has_bars,
         words.VALUE.name,
         lambda name: words.EXCESS_RETURN.name(name) and kind == "price",
-        lambda name: not words.BAR.name(name) and not words.PRICE.name(name) and len(names) == 2,
+        lambda name: len(names) == 2 and dated.has_bars and not words.BAR.name(name),
     ]
     found = next(filter(None, ([*filter(test, names)] for test in tests)), [])
+    if not found and kind == "price":
+        found = [name for name in names if words.PRICE.name(name) and name == labels[name]]
+        if len(found) == 1:
+            notes.warn(
+                f"{dated.table.name}: of its {len(dated.columns)} columns, {found[0]!r} is taken"
+                " as the price. `column` picks another"
+            )
     return found[0] if len(found) == 1 else None
 
 

@@ -49,13 +49,17 @@ def holds_options(table: Table) -> bool:
         return True
     terms = table.called(words.TENOR) + table.called(labels.EXPIRY)
     across = [labels.read_level(name) for name in table.names[1:]]
-    return bool(terms and (table.called(labels.VOLATILITY) or sum(map(bool, across)) > 1))
+    if len(across) > 1 and all(across):
+        return bool(terms or tenors.read_tenor(table.cells(table.names[0])[0].as_py()))
+    return bool(terms and table.called(labels.VOLATILITY))
 
 
 def read_options(table: Table, source: OptionSource) -> OptionQuotes:
     """Return every option in a table."""
-    by_row = _row_fields(table)
-    sides = _sides(table) or _grid(table, by_row)
+    sides = _sides(table)
+    # A symbol spells out its expiry, which settles dates such as 09/04/2020.
+    by_row = _row_fields(table, has_terms=bool(sides) and all("expiry" in side for side in sides))
+    sides = sides or _grid(table, by_row)
     parts = [_BLANK | by_row | side for side in sides]
     got = {
         key: np.concatenate([np.broadcast_to(part[key], len(table)) for part in parts])
@@ -76,12 +80,12 @@ def read_options(table: Table, source: OptionSource) -> OptionQuotes:
     return quotes
 
 
-def _row_fields(table: Table) -> Fields:
+def _row_fields(table: Table, has_terms: bool) -> Fields:
     """Read the columns that describe the option, or both options, of a row."""
     fields: Fields = {}
     for name in table.called(labels.QUOTE_DATE)[:1]:
         fields["date"] = table.dates(name)
-    for name in (table.called(labels.EXPIRY) + table.called(words.TENOR))[::-1]:
+    for name in [] if has_terms else table.called(words.TENOR) + table.called(labels.EXPIRY):
         cells = table.cells(name)
         if np.mean(is_date(cells) | matches(cells, r"^(\d{5}|\d{8})$")) > 0.5:
             fields["expiry"] = table.dates(name)

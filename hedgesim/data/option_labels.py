@@ -58,7 +58,7 @@ class Symbol(NamedTuple):
 
 def unsided(label: str) -> str:
     """Return a header such as "Call Bid" without its side."""
-    return re.sub(r"^(calls?|puts?|c|p) | (call|put)$", "", words.fold(label))
+    return re.sub(r"^(calls?|puts?|c|p) | (call|put)$| ?%", "", words.fold(label))
 
 
 def read_symbol(text: str) -> Symbol | None:
@@ -115,9 +115,13 @@ def stamp_spot(preamble: str) -> float:
 
 def stamp_date(preamble: str, name: str, day_first: bool | None) -> np.datetime64:
     """Return the trading day of the quotes, from the time of the download; NaT if there is none."""
-    found = next((m for m in _STAMP.finditer(preamble) if read_date(m[1])), None)
-    if found is None:
+    stamps = [m for m in _STAMP.finditer(preamble) if read_date(m[1])]
+    if not stamps:
         return np.datetime64("NaT", "D")
+    found = next((m for m in stamps if m[3]), stamps[-1])  # the exchange's own has its zone
+    if not found[3]:
+        tell = notes.warn if len({m[1] for m in stamps}) > 1 else notes.inform
+        tell(f"{name}: the quotes are taken as of {found[1]}, from the title; `date` changes that")
     stamp = parse_dates(pa.array([f"{found[1]} {found[2] or '12:00'}"]), name, day_first)
     day: np.datetime64 = stamp.days[0]
     if np.isnat(day):

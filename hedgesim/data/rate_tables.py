@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hedgesim.core.errors import InputError
 from hedgesim.data.grid import TEXT, Grid
-from hedgesim.data.numerals import decimal_marks, is_number, matches, parse_numbers
+from hedgesim.data.numerals import is_number, matches, parse_numbers
 from hedgesim.data.words import fold
 from hedgesim.numerics.arrays import Array
 
@@ -28,6 +29,7 @@ class RateTable:
     rates: Array
     scaled: bool
     """Whether the file gives a scaling factor other than 0."""
+    description: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,8 @@ def _xml_table(table: Any, name: str) -> RateTable:
         raise InputError(f"{name} gives a rate twice, or has an axis of over 1,000 steps")
     rates = np.full((rows.size, columns.size), np.nan)
     rates[row, column] = read[2].values
-    return RateTable(axes, rows, columns, rates, _is_scaled(table.findtext(".//scalingfactor", "")))
+    scaled = _is_scaled(table.findtext(".//scalingfactor", ""))
+    return RateTable(axes, rows, columns, rates, scaled, table.findtext(".//tabledescription", ""))
 
 
 def _is_scaled(factor: str) -> bool:
@@ -123,13 +126,15 @@ def read_export(grid: Grid) -> RateFile | None:
             about[fold(row[0].rpartition(">")[2])] = [*filter(None, row[1:])] or [""]
         start = marker + 1 + int(np.argmax(details[marker + 1 :]))
         numbered = np.flatnonzero(is_number(labels[marker + 1 : start]))
-        if not numbered.size:
+        width = 1 + int(is_number(grid.take([marker]).block(grid.width)).sum())
+        if not numbered.size or width == 1:
             raise InputError(f"{grid.name}, row {grid.lines[marker]}: the table has no rates")
         block = grid.take(slice(marker, marker + numbered[-1] + 2))
-        cells = _numbers(block, width=len([*filter(None, grid.row(marker))]))
+        cells = _numbers(block, width)
         axes = [fold(axis) for axis in about.get("axisname", ["age"])]
         scaled = _is_scaled(about.get("scaling factor", [""])[0])
-        tables.append(RateTable(axes, cells[1:, 0], cells[0, 1:], cells[1:, 1:], scaled))
+        said = about.get("table description", [""])[0]
+        tables.append(RateTable(axes, cells[1:, 0], cells[0, 1:], cells[1:, 1:], scaled, said))
         count += len(block) - 1
     title, content = (about.get(key, [""])[0] for key in ("table name", "content type"))
     return RateFile(grid.name, title, content, tables, count)
@@ -137,10 +142,10 @@ def read_export(grid: Grid) -> RateFile | None:
 
 def _numbers(block: Grid, width: int) -> Array:
     cells = block.block(width + 1)
-    read = parse_numbers(cells, decimal_marks(cells)[0] or ".")
+    read = parse_numbers(pc.replace_substring(cells, ",", "."))  # none is in the thousands
     values, bad = read.values.reshape(len(block), -1), read.bad.reshape(len(block), -1)
     bad[:, 0] |= np.isnan(values[:, 0])
-    bad[:, -1] |= ~np.isnan(values[:, -1])  # a cell past the header
+    bad[:, -1] = ~np.isnan(values[:, -1])  # a cell past the header
     bad[0, 0] = False
     if bad.any():
         k = int(np.argmax(bad))

@@ -1,5 +1,6 @@
 """What hedgesim makes of a file: `read_data`, the Python form of `hedgesim data`."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -60,7 +61,9 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
     table = Table(runs_down(opened), source, needs_header=False)
     if kind in _BY_AGE or (kind is None and _holds_ages(table)):
         return surveys.by_age(age_table(table), kind, keys)
-    if kind is None and not any(table.labels.values()):  # a grid's header may be all numbers
+    if (
+        kind is None and len(table) > 1 and not any(table.labels.values())
+    ):  # a grid's header may be all numbers
         headed = Table(opened, source)
         table = headed if holds_options(headed) else table
     if kind == "options" or (kind is None and holds_options(table)):
@@ -75,6 +78,6 @@ def _holds_ages(table: Table) -> bool:
 
 def _explain(fault: Any) -> str:
     key = ".".join(map(str, fault["loc"]))
-    if fault["type"] == "extra_forbidden":
-        return f"`{key}` does not apply to this kind of data: remove it"
-    return f"`{key}`: {fault['msg']}"
+    if unknown := re.search(r"unknown key '(\w+)'", fault["msg"]):
+        return f"`{unknown[1]}` does not apply to this kind of data: remove it"
+    return f"`{key}`: " * bool(key) + str(fault["msg"]).removeprefix("Value error, ")

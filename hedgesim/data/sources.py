@@ -66,6 +66,11 @@ class Source(Spec):
             raise ValueError("takes a pandas DataFrame or Series; in a scenario file use `file`")
         return frame
 
+    @field_validator("sheet", "column", mode="before", check_fields=False)
+    @classmethod
+    def _spell_number(cls, given: Any) -> Any:
+        return str(given) if type(given) in (int, float) else given
+
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
         if sum(getattr(self, key) is not None for key in self.origins) != 1:
@@ -189,6 +194,8 @@ class LifeTableSource(Source):
     """How q is written, where it is not a decimal and the file does not say so."""
     select: bool = True
     """Use the select rates of a select and ultimate table."""
+    select_by: Literal["issue_age", "attained_age"] | None = None
+    """The age that a row of select rates stands for: at issue by default; attained in AM92."""
     multiplier: NonNegative = 1.0
     """Scales every q below 1: 0.9 is 90% of the table."""
     improvement: ImprovementSource | None = None

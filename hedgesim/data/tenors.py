@@ -16,7 +16,7 @@ _UNITS = {
 }
 _UNSPACED = {"年": "y ", "년": "y ", "ヶ月": "m ", "か月": "m ", "个月": "m ", "개월": "m "}
 _TERM = re.compile(
-    rf"(?<![\d.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{'|'.join(f'({u})' for u in _UNITS.values())})"
+    rf"(?<!\d)(?<!\d[.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{'|'.join(f'({u})' for u in _UNITS.values())})"
     r"(?![^\W\d_])"
 )
 _NUMBERED = re.compile(r"([a-z_ ]*[a-z])[_ ]?(\d\d?)")
@@ -25,11 +25,9 @@ _LONGEST = 150
 
 def read_tenor(text: str) -> float | None:
     """Return the years that a label with a unit stands for, if it names one term."""
-    text = unicodedata.normalize("NFKC", text).lower()
+    text = _plain(text)
     if re.fullmatch(r"o/?n|overnight", text):
         return 1 / 365.25
-    for sign, letter in _UNSPACED.items():
-        text = text.replace(sign, letter)
     found = list(_TERM.finditer(text))
     terms = [float(m[1].replace(",", ".")) * list(_UNITS)[(m.lastindex or 2) - 2] for m in found]
     # "1Y6M" is one term, and a long description may give the same term twice.
@@ -45,7 +43,14 @@ def read_tenor(text: str) -> float | None:
 
 def family(text: str) -> str:
     """Return what is left of a label without its term, which a curve's columns should share."""
-    return re.sub(r"\d| ", "", words.fold(_TERM.sub("", text.lower())))
+    return re.sub(r"\d| ", "", words.fold(_TERM.sub("", _plain(text))))
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower()
+    for sign, letter in _UNSPACED.items():
+        text = text.replace(sign, letter)
+    return text
 
 
 def as_number(text: str) -> float | None:

@@ -151,4 +151,5 @@ SURVIVORS = Words(
 DEATHS = Words("deaths, death count*, dx, sterbefalle, gestorbene, deces, defunciones, decessi")
 EXPOSURES = Words("exposure*, population, person years, exposition, bevolkerung")
 IMPROVEMENT = Words("improvement*, projection scale")
+ABOUT_DEATH = Words("mortality, cso, life")
 COHORT = Words("cohort")
