@@ -106,7 +106,8 @@ def report(
     if not results:
         raise InputError("name at least one result to report on")
     result = combine([one if isinstance(one, Result) else load(one) for one in results])
-    stated = result.manifest["variants"][0]["scenario"]["report"]
+    # The company's P&L is among the result's tables, so its file need not still exist.
+    stated = result.manifest["variants"][0]["scenario"]["report"] | {"actual_pnl": None}
     changes = {key.removeprefix("report."): value for key, value in (set or {}).items()}
     try:
         settings = ReportSettings.model_validate(stated | changes)

@@ -1,0 +1,218 @@
+"""Split each period's P&L by cause, for the liability and for each hedge.
+
+Every figure is a present value at issue, signed as the insurer's. The totals come from the run's
+own books, and `unexplained` is whatever the named lines leave of them.
+"""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from hedgesim.contracts.base import Stage
+from hedgesim.core.errors import InputError
+from hedgesim.instruments.base import Index, Security
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.simulation.attribution_step import Ask, Lines, Opening, Step
+from hedgesim.simulation.business import EXPERIENCE
+from hedgesim.simulation.clock import Duty
+from hedgesim.simulation.desk import RECORD, Desk
+from hedgesim.simulation.journal import dated
+from hedgesim.simulation.output import Columns, Piece
+from hedgesim.simulation.run import Run
+from hedgesim.simulation.valuation import Valuation
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import Greeks
+
+LINES = (
+    *("sale", "equity", "gamma", "rates", "volatility", "inflation", "time", "fees", "costs"),
+    *("mortality", "behaviour", "basis", "unexplained"),
+)
+_ROW = {name: row for row, name in enumerate(LINES)}
+_BOOKED = dict(zip(("mortality", "behaviour"), EXPERIENCE, strict=True)) | {"sale": "sale"}
+"""The lines that the business keeps itself. A book's `sale` is its new business."""
+
+
+def attributed_paths(run: Run) -> int:
+    """Return how many of a block's paths have their P&L attributed."""
+    return {"none": 0, "ledger": run.kept, "all": run.block.paths}[run.plan.attribution]
+
+
+class _Side:
+    """The lines of the liability or of one hedge."""
+
+    def __init__(self, run: Run) -> None:
+        self.today = np.zeros((len(LINES), run.block.paths))
+        self._periods = np.empty((run.clock.times.size, len(LINES), run.kept))
+        self._totals, self._gross = np.zeros((2, len(LINES), attributed_paths(run)))
+        self._so_far: Lines = {}
+
+    def change(self, name: str, level: Values) -> Values:
+        """Return the rise in a running total since it was last given."""
+        change = level - self._so_far.get(name, 0.0)
+        self._so_far[name] = level
+        return change
+
+    def add(self, lines: Lines, units: Values = 1.0) -> None:
+        for name, amount in lines.items():
+            self.today[_ROW[name]] += amount * units
+
+    def close(self, tick: int, total: Values) -> None:
+        today = self.today
+        today[-1] = total - today.sum(axis=0)
+        self._periods[tick] = today[:, : self._periods.shape[2]]
+        counted = today[:, : self._totals.shape[1]]
+        self._totals += counted
+        self._gross += np.abs(counted)
+        today.fill(0.0)
+
+    def periods(self) -> Columns:
+        lines = self._periods.transpose(1, 2, 0).reshape(len(LINES), -1)
+        return dict(zip(LINES, lines, strict=True)) | {"total": lines.sum(axis=0)}
+
+    def totals(self) -> Columns:
+        sizes = {"gross": self._gross[1:-1].sum(axis=0), "gross_unexplained": self._gross[-1]}
+        lines = dict(zip(LINES, self._totals, strict=True))
+        return lines | {"total": self._totals.sum(axis=0)} | sizes
+
+
+class Attribution:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._liability, self._hedges = _Side(run), [_Side(run) for _ in run.desks]
+        self._owed: tuple[Opening, Greeks] | None = None
+        self._quoted: tuple[Opening, Valuation] | None = None
+        """The opening of the instruments' step, and a valuation that keeps its prices' model."""
+        self._units: dict[object, tuple[Security, Greeks]] = {}
+        """One unit of each security that is held, once however many hedges hold it."""
+        self._held: list[list[tuple[object, Array]]] = [[] for _ in run.desks]
+        self._keys: dict[Security, object] = {}
+
+    def duties(self) -> Iterator[Duty]:
+        yield Duty(Stage.MARK, self._run.clock.all, self._record, RECORD)
+
+    def _record(self) -> None:
+        run = self._run
+        if run.clock.tick < run.clock.last:  # asked first, so that one valuation gives them all
+            self._ask_liability(run.valuation, ("value", "delta", "gamma"))
+        self._close_liability()
+        units = self._explain_units()
+        for desk, side, held in zip(run.desks, self._hedges, self._held, strict=True):
+            for key, amount in held:
+                side.add(units[key], amount)
+            self._close_hedge(desk, side)
+        if run.clock.tick < run.clock.last:
+            self._open()
+
+    def _ask_liability(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
+        offered = self._run.liabilities.greeks
+        return valuation.liability([name for name in greeks if name in offered])
+
+    def _close_liability(self) -> None:
+        run, side = self._run, self._liability
+        flows = run.liabilities.flows()
+        owed = run.valuation.liability(("value",))["value"] * run.market.discount
+        income = flows["fees"] + flows["charges"]
+        total, fees = side.change("pnl", income - flows["claims"] - owed), side.change("in", income)
+        booked = {
+            n: side.change(n, flows[key].copy()) for n, key in _BOOKED.items() if key in flows
+        }
+        if self._owed is None:
+            side.add({"sale": total})
+        else:
+            opening, exposure = self._owed
+            step = Step(opening, run.valuation)
+            side.add(step.explain(exposure, self._ask_liability, bool(run.plan.overlays)), -1.0)
+            # Income was counted in the liability, which rises by as much once it has been received.
+            side.add(booked | {"fees": fees, "time": -fees})
+        side.close(run.clock.tick, total)
+
+    def _explain_units(self) -> dict[object, Lines]:
+        if self._quoted is None:
+            return {}
+        run, (opening, earlier) = self._run, self._quoted
+        valuation = run.valuation
+        if repriced := valuation.quoting is not earlier.quoting:  # a shock, or a recalibration
+            valuation = Valuation(run.liabilities, run.market, earlier.assumed, earlier.quoting)
+        step, explained = Step(opening, valuation), {}
+        for key, (security, exposure) in self._units.items():
+            ask = _asking(security) if security.expiry > run.market.time + INSTANT else None
+            lines = explained[key] = step.explain(exposure, ask)
+            if security.instrument.kind == "q_forward":
+                extra = exposure["value"] * step.extra_survivors()
+                lines["mortality"] = lines.get("mortality", 0.0) + extra
+            if repriced and ask:
+                change = run.valuation.price(security) - valuation.price(security)
+                line = "rates" if self._rates_were_shocked(step.years) else "volatility"
+                lines[line] = lines.get(line, 0.0) + change * run.market.discount
+        return explained
+
+    def _rates_were_shocked(self, years: float) -> bool:
+        shocks, clock = self._run.plan.shocks, self._run.clock
+        if shocks is None:
+            return False
+        before, now = (shocks.in_effect(clock.calendar, clock.time - ago) for ago in (years, 0.0))
+        return before[0] != now[0]
+
+    def _close_hedge(self, desk: Desk, side: _Side) -> None:
+        gains: Values = 0.0
+        costs: Values = 0.0
+        for label, position in desk.positions.items():
+            gain = side.change(f"gain {label}", position.gains() + position.dividends())
+            if isinstance(position.instrument, Index):
+                side.today[_ROW["equity"]] += gain
+            gains, costs = gains + gain, costs - position.costs()
+        side.today[_ROW["costs"]] = costs = side.change("costs", costs)
+        side.close(self._run.clock.tick, gains + costs)
+
+    def _open(self) -> None:
+        """Note the exposures with which the next step begins."""
+        run, valuation = self._run, self._run.valuation
+        market, variance = run.market.copy(), self._true_variance()
+        opening = Opening(valuation, valuation.basis, market, variance)
+        self._owed = opening, opening.exposure(self._ask_liability)
+        self._units, self._quoted = {}, None
+        for desk, held in zip(run.desks, self._held, strict=True):
+            held.clear()
+            for position in desk.positions.values():
+                security = position.security
+                if security is None or isinstance(position.instrument, Index):
+                    continue
+                if not position.held.any():
+                    continue
+                if self._quoted is None:
+                    opening = Opening(valuation, valuation.quoting.basis, market, variance)
+                    self._quoted = opening, valuation.shifted()
+                if security not in self._keys:
+                    self._keys[security] = repr(position.instrument), security.expiry
+                if (key := self._keys[security]) not in self._units:
+                    self._units[key] = security, opening.exposure(_asking(security))
+                held.append((key, position.held.copy()))
+
+    def _true_variance(self) -> Values:
+        """Return the index's yearly variance, which only a simulated world knows."""
+        run = self._run
+        if run.plan.world.is_history:
+            return None
+        try:
+            return np.square(run.paths.volatility())
+        except InputError:
+            volatility = getattr(run.valuation.quoting.basis.market, "cpi_volatility", None)
+            return None if volatility is None else volatility**2
+
+    def pieces(self) -> Iterator[Piece]:
+        run, dates = self._run, self._run.clock.times.size
+        names = [None, *(desk.hedge.name for desk in run.desks)]
+        paths = run.block.first + np.arange(attributed_paths(run))
+        keys = {"path": np.repeat(paths[: run.kept], dates)}
+        keys |= dated(run.clock, np.tile(np.arange(dates), run.kept))
+        for name, side in zip(names, [self._liability, *self._hedges], strict=True):
+            word = "liability" if name is None else "hedge"
+            rows = {"side": np.full(paths.size, word), "path": paths}
+            yield Piece("attribution_totals", name, rows | side.totals())
+            if run.kept:
+                rows = {"side": np.full(keys["path"].size, word), **keys}
+                yield Piece("attribution", name, rows | side.periods())
+
+
+def _asking(security: Security) -> Ask:
+    return lambda valuation, greeks: valuation.quoted(security, greeks)

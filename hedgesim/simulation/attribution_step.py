@@ -1,0 +1,155 @@
+"""Split one step's change in the discounted value V of a liability or an instrument.
+
+With x the index's return over cash, u its return over the model's rate, c the model's rate over
+cash, and δ = S ∂V/∂S and γ = S² ∂²V/∂S² as the step began:
+
+    equity = δ x        gamma = ½ γ u²        time = −½ γ σ² dt        rates = (V − δ) c
+
+Time is the decay that the model implies, and no balancing item, so what is left is a true test of
+the engine and of these terms. The other factors are added as attribution_models.py says.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from hedgesim.mortality.stochastic import multipliers
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Basis
+from hedgesim.simulation.attribution_models import SURPRISES, Move, Surprises, greeks_for, switches
+from hedgesim.simulation.valuation import Valuation
+from hedgesim.state.market import Greeks, MarketState
+
+Ask: TypeAlias = Callable[[Valuation, Collection[str]], Greeks]
+"""Returns the figures of the thing whose value is explained."""
+Lines: TypeAlias = dict[str, Values]
+
+
+class Opening:
+    """The market as a step begins, under the model that values one side."""
+
+    def __init__(
+        self, valuation: Valuation, basis: Basis, market: MarketState, variance: Values
+    ) -> None:
+        self.valuation, self.basis, self.market = valuation, basis, market
+        self.variance = variance
+        """The world's true variance, or None where nobody knows it."""
+        self.greeks = ("value", "delta", "gamma", *greeks_for(basis.market))
+        self.greeks += ("mortality",) * basis.mortality.stochastic
+        self._switches = [
+            (switch, valuation.shifted(switch.growth, regime=switch.regime))
+            for switch in switches(basis.market, market)
+        ]
+
+    def exposure(self, ask: Ask) -> Greeks:
+        """Return a thing's Greeks as present values, with `delta` and `gamma` as δ and γ."""
+        market = self.market
+        found = {n: g * market.discount for n, g in ask(self.valuation, self.greeks).items()}
+        found["delta"] *= market.index
+        found["gamma"] = found.get("gamma", 0.0) * market.index**2
+        found["switching"] = sum(
+            switch.intensity
+            * (
+                ask(after, ("value",))["value"] * market.discount
+                - found["value"]
+                - found["delta"] * (switch.growth - 1)
+            )
+            for switch, after in self._switches
+        )
+        return found
+
+
+class Step:
+    """What happened since an `Opening`."""
+
+    def __init__(self, opening: Opening, valuation: Valuation) -> None:
+        before, after, basis = opening.market, valuation.market, opening.basis
+        self._before, self._after, self._basis = before, after, basis
+        self._valuation, self.years = valuation, after.time - before.time
+        self._surprises: Surprises = SURPRISES[basis.market.model](basis.market, before, after)
+        surprises = self._surprises
+        self._deflator = after.discount / before.discount
+        held = after.index * after.discount + after.dividends - before.dividends
+        self._excess = held * surprises.income / (before.index * before.discount) - 1
+        self._carry = self._deflator / surprises.bond - 1
+        self._expected = np.expm1(surprises.variance * self.years)
+        self._mispriced = None
+        if opening.variance is not None:
+            gap = np.expm1(opening.variance * self.years) - self._expected
+            self._mispriced = gap if np.abs(gap).max() > 1e-14 else None
+        self._undone: list[tuple[str, Valuation]] = []
+        self._jump = None
+        for undo in surprises.undos:
+            valuation = valuation.shifted()
+            valuation.market = replace(valuation.market, **undo.fields)
+            if undo.growth is not None:
+                valuation, self._jump = valuation.shifted(undo.growth), 1 / undo.growth
+            self._undone.append((undo.line, valuation))
+
+    def explain(self, exposure: Greeks, ask: Ask | None, has_fund: bool = False) -> Lines:
+        """Return the change in a thing's discounted value. `ask` is None if it has expired."""
+        delta, half_gamma = exposure["delta"], exposure["gamma"] / 2
+        beta = self._after.beta if has_fund else 1.0
+        smooth = self._excess if self._jump is None else (1 + self._excess) / self._jump - 1
+        squared = np.square((1 + smooth) / (1 + self._carry) - 1)
+        lines: Lines = {self._surprises.line: delta * self._excess}
+        if has_fund:  # the Greeks are by the index, and what follows needs them by the fund
+            delta, half_gamma = delta / beta, half_gamma / beta**2
+            own = self._after.growth * self._deflator - 1
+            lines["basis"] = delta * (own - beta * self._excess)
+            own = (1 + own) * ((1 + smooth) / (1 + self._excess)) ** beta
+            lines["basis"] += half_gamma * (np.square(own / (1 + self._carry) - 1) - squared)
+        lines["gamma"] = half_gamma * squared
+        lines["time"] = -half_gamma * self._expected - exposure["switching"] * self.years
+        lines["rates"] = (exposure["value"] - delta) * self._carry
+        if self._mispriced is not None:
+            lines["volatility"] = half_gamma * self._mispriced
+            lines["gamma"] -= lines["volatility"]
+        for line, change in self._other_factors(exposure, ask, smooth):
+            lines[line] = lines.get(line, 0.0) + change
+        return lines
+
+    def _other_factors(
+        self, exposure: Greeks, ask: Ask | None, smooth: Array
+    ) -> list[tuple[str, Values]]:
+        moves, changes = self._surprises.moves, []
+        if "mortality" in exposure and exposure["mortality"].any():
+            moves = [*moves, Move("mortality", "mortality", self._force())]
+        for line, name, size in moves:
+            if np.ndim(greek := exposure.get(name, 0.0)) == 2:
+                changes.append((line, (greek * size(len(greek))).sum(axis=0)))
+            elif not callable(size):
+                changes.append((line, greek * size))
+        if ask is not None and self._undone:
+            value = ask(self._valuation, ("value",))["value"]
+            for line, valuation in self._undone:
+                without = ask(valuation, ("value",))["value"]
+                changes.append((line, (value - without) * self._after.discount))
+                value = without
+            if self._jump is not None:  # the equity line already has the jump's first order
+                changes.append(("volatility", exposure["delta"] * (smooth - self._excess)))
+        return changes
+
+    def _survival(self, market: MarketState, until: float) -> Values:
+        mortality, age = self._basis.mortality, self._basis.contract.age
+        return mortality.survival_from(age, market.time, until, market.factors)
+
+    def _force(self) -> Values:
+        """Return the move in the force of mortality that matches the news about survival."""
+        basis, before, after = self._basis, self._before, self._after
+        until = after.time + min((basis.contract.years - after.time) / 2, 10.0)
+        if until <= after.time:
+            return 0.0
+        forward = self._survival(before, until) / self._survival(before, after.time)
+        slope = multipliers(basis.mortality, basis.contract.age, after.time, np.array([until]))
+        news = self._survival(after, until) / np.maximum(forward, 1e-300) - 1
+        return np.where(forward > 1e-12, news, 0.0) / slope["mortality"][0]
+
+    def extra_survivors(self) -> Values:
+        """Return the share by which more lived through the step than the model expected."""
+        before, after = self._before, self._after
+        expected = before.factors.get("survival", 1.0) * self._survival(before, after.time)
+        lived = after.factors.get("survival", 1.0) / np.maximum(expected, 1e-300)
+        return np.where(expected > 0, lived - 1, 0.0)
