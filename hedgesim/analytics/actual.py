@@ -23,6 +23,12 @@ class ActualPnl(Source):
     scale: float = 1.0
     """What turns the file's amounts into the scenario's, such as 1000, or −1 for losses."""
 
+    def for_run(self, is_history: bool, paths: int) -> pd.DataFrame:
+        """Return `load`, having refused a run that has no one hedge P&L to compare it with."""
+        if not is_history or paths > 1:
+            raise InputError("report.actual_pnl needs one path of history, with no market.rolling")
+        return self.load()
+
     def load(self) -> pd.DataFrame:
         """Return `pnl` in each period, which runs from the close of `since` to that of `date`."""
         from hedgesim.data.table import read_table
