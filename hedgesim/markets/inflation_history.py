@@ -11,18 +11,26 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
 from hedgesim.markets.base import Market, MarketPaths, World
+from hedgesim.markets.history import Rolling
 from hedgesim.markets.published_cpi import PublishedCpi, PublishedFixings
-from hedgesim.numerics.arrays import Array, Dates, read_only
+from hedgesim.numerics.arrays import Array, Dates, Integers, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT, TradingCalendar, add_years
+from hedgesim.state.calendar import (
+    DAYS_A_YEAR,
+    INSTANT,
+    PER_YEAR,
+    TradingCalendar,
+    add_years,
+    multiples,
+)
 from hedgesim.state.inflation import PathCurve
 from hedgesim.state.market import MarketState
 
@@ -56,6 +64,13 @@ class InflationHistory(Market):
     """In place of `real_rates`: an assumed constant gap between nominal and real zero rates."""
     reference_lag_months: int = Field(default=3, ge=2, le=12)
     """The months by which the bonds' reference index trails the price index."""
+    rolling: Rolling | None = None
+    """Further dates of sale."""
+
+    @field_validator("rates", "real_rates", mode="before")
+    @classmethod
+    def _number_or_table(cls, given: Any) -> Any:
+        return given if isinstance(given, int | float | None) else CurveSource.model_validate(given)
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -63,6 +78,8 @@ class InflationHistory(Market):
             raise ValueError("give either real_rates or breakeven")
         if self.end is not None and self.end <= self.start_date:
             raise ValueError("end must be after start")
+        if self.rolling and self.rolling.until < self.start_date:
+            raise ValueError("rolling.until is before start")
         return self
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
@@ -78,10 +95,9 @@ class InflationHistory(Market):
             given.load() if isinstance(given, CurveSource) else given
             for given in (self.rates, self.real_rates)
         )
-        days = self._days(
-            term, cpi, [h for h in (nominal, real) if not isinstance(h, float | None)]
-        )
-        calendar, curves = TradingCalendar(days), _curves(nominal, days)
+        histories = [h for h in (nominal, real) if not isinstance(h, float | None)]
+        days, sales = self._days(term, cpi, histories)
+        curves = _curves(nominal, days)
         if self.breakeven is not None:
             notes.warn(f"real rates are assumed, not observed: nominal less {self.breakeven:.2%}")
             real_curves = [curve.shifted(-self.breakeven) for curve in curves]
@@ -90,22 +106,29 @@ class InflationHistory(Market):
             if isinstance(real, float):
                 notes.warn(f"the real rate is assumed, not observed: {real:.2%} throughout")
         # Cash is lent from each open day to the next on that day's curve.
-        steps = np.diff(calendar.open_times)
+        steps = np.diff(days).astype(float) / DAYS_A_YEAR
         interest = [curve.exponent(step) for curve, step in zip(curves, steps, strict=False)]
-        reference = cpi.reference(days)
-        record = _Record(
-            days,
-            calendar.open_times,
-            reference / reference[0],
-            np.exp(-np.cumsum([0.0, *interest])),
-            curves,
-            real_curves,
-            PublishedFixings(cpi, calendar, days[0], days[-1], reference[0]),
-        )
-        return [World(calendar, partial(_Replay, record), paths=1)]
+        discount, reference = np.exp(-np.cumsum([0.0, *interest])), cpi.reference(days)
+        worlds = []
+        for first in sales:
+            span = slice(first, np.searchsorted(days, add_years(days[first], term)) + 1)
+            calendar = TradingCalendar(days[span])
+            record = _Record(
+                days[span],
+                calendar.open_times,
+                reference[span] / reference[first],
+                discount[span] / discount[first],
+                curves[span],
+                real_curves[span],
+                PublishedFixings(cpi, calendar, days[first], days[span][-1], reference[first]),
+            )
+            worlds.append(World(calendar, partial(_Replay, record), paths=1))
+        return worlds
 
-    def _days(self, term: float, cpi: PublishedCpi, curves: "list[CurveHistory]") -> Dates:
-        """Return the days on which any curve is quoted, as far as all the data goes."""
+    def _days(
+        self, term: float, cpi: PublishedCpi, curves: "list[CurveHistory]"
+    ) -> tuple[Dates, Integers]:
+        """Return the days with a curve, as far as needed or all data goes, and the days of sale."""
         first = np.datetime64(self.start_date, "D")
         ends = {cpi.name: cpi.last_day} | {curve.name: curve.last_usable for curve in curves}
         shortest = min(ends, key=lambda name: ends[name])
@@ -118,12 +141,17 @@ class InflationHistory(Market):
             days = np.arange(first, last + 1)
             days = days[np.is_busday(days)]
         days = days[(days >= first) & (days <= last)]
-        if days.size < 2:
+        sales = np.array([first])
+        if self.rolling:
+            dates = add_years(first, multiples(PER_YEAR[self.rolling.every], 200))
+            sales = dates[dates <= np.datetime64(self.rolling.until)]
+        if days.size < 2 or sales[-1] > days[-2]:
             raise InputError(
-                f"there is no history to replay from {first} to {last} ({shortest} is good until"
-                f" {ends[shortest]}): set an earlier market.start, or use a longer history"
+                f"there is no history to replay from {sales[-1]} to {last} ({shortest} is good until"
+                f" {ends[shortest]}): sell sooner, or use a longer history"
             )
-        maturity = add_years(days[0], term)
+        firsts = np.unique(np.searchsorted(days, sales))
+        maturity = add_years(days[firsts[-1]], term)
         days = days[: np.searchsorted(days, maturity) + 1]
         if days[0] != first:
             notes.inform(f"no curve is quoted on {first}, so the contract is sold on {days[0]}")
@@ -131,7 +159,7 @@ class InflationHistory(Market):
             notes.warn(f"{shortest} runs out on {last}, before the contract ends on {maturity}")
         for curve in curves:
             curve.check_span(days[0], days[-1])
-        return days
+        return days, firsts
 
 
 def _curves(given: "CurveHistory | float | None", days: Dates) -> list[Curve]:

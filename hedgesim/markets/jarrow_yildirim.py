@@ -112,7 +112,16 @@ class JarrowYildirim(Market):
         """Return the `nominal` or `real` curve at the start."""
         if (forwards := getattr(self, side).forwards) is None:
             raise InputError(f"market.{side}.forwards is missing: jarrow_yildirim paths need it")
-        return Curve.from_forwards(np.array(self.knots), np.array(forwards))
+        return _curve(tuple(self.knots), tuple(forwards))
+
+    def as_assumed_in(self, world: Market) -> Market:
+        if not isinstance(world, JarrowYildirim) or self.nominal.forwards or self.real.forwards:
+            return self
+        curves = {
+            side: getattr(self, side).model_copy(update={"forwards": getattr(world, side).forwards})
+            for side in ("nominal", "real")
+        }
+        return self.model_copy(update=curves | {"knots": world.knots})
 
     def complete(self, state: MarketState) -> None:
         if "cpi" not in state.factors:
@@ -126,7 +135,8 @@ class JarrowYildirim(Market):
         seen: PathCurve = state.factors[f"{side}_curve"]
         if getattr(self, side).forwards is None:
             return seen
-        return replace(seen, shared=self.initial_curve(side), age=state.time)
+        own = self.initial_curve(side)
+        return seen if own is seen.shared else replace(seen, shared=own, age=state.time)
 
     def noise(self, nominal: Array, real: Array) -> Array:
         """Return the covariances of the random parts of log discount factors, seen from today.
@@ -176,6 +186,11 @@ class JarrowYildirim(Market):
 
     def __hash__(self) -> int:
         return hash((self.cpi_volatility, self.nominal.volatility, self.real.volatility))
+
+
+@lru_cache(maxsize=64)
+def _curve(knots: tuple[float, ...], forwards: tuple[float, ...]) -> Curve:
+    return Curve.from_forwards(np.array(knots), np.array(forwards))
 
 
 def _quadrature(dates: Array) -> tuple[Array, Array]:
@@ -259,45 +274,37 @@ class _Paths(MarketPaths):
         state, factors = self.state, self.state.factors
         terms, variances = _step(self._model, state.time, time)
         # New arrays, as a copy of the state shares its curves.
-        moved = np.empty((2, state.paths))
-        _advance(
-            terms,
-            factors["nominal_curve"].deviation,
-            factors["real_curve"].deviation,
-            tuple(stream.normals() for stream in self._streams),
-            moved[0],
-            moved[1],
-            state.discount,
-            state.growth,
-        )
-        state.index *= state.growth
+        old = factors["nominal_curve"].deviation, factors["real_curve"].deviation
+        normals = [stream.normals() for stream in self._streams]
+        *moved, interest, inflation = (_combine(row, *old, *normals) for row in terms)
+        _compound(interest, inflation, state.discount, state.growth, state.index)
         for k, name in enumerate(("nominal_curve", "real_curve")):
-            old = factors[name]
+            was = factors[name]
             factors[name] = PathCurve(
-                old.shared, read_only(moved[k]), time, old.reversion, variances[k]
+                was.shared, read_only(moved[k]), time, was.reversion, variances[k]
             )
         state.time = time
 
 
 @kernel
-def _advance(
-    terms: Array,
-    nominal: Array,
-    real: Array,
-    normals: tuple[Array, ...],
-    new_nominal: Array,
-    new_real: Array,
-    discount: Array,
-    growth: Array,
+def _combine(
+    terms: Array, nominal: Array, real: Array, z0: Array, z1: Array, z2: Array, z3: Array
+) -> Array:
+    c, cn, cr, c0, c1, c2, c3 = terms
+    out = np.empty(nominal.size)
+    for i in range(out.size):
+        out[i] = (
+            c + cn * nominal[i] + cr * real[i] + c0 * z0[i] + c1 * z1[i] + c2 * z2[i] + c3 * z3[i]
+        )
+    return out
+
+
+@kernel
+def _compound(
+    interest: Array, inflation: Array, discount: Array, growth: Array, index: Array
 ) -> None:
-    z0, z1, z2, z3 = normals
-    for row, out in enumerate((new_nominal, new_real, growth, growth)):
-        c, cn, cr, c0, c1, c2, c3 = terms[row]
-        for i in range(out.size):
-            noise = c0 * z0[i] + c1 * z1[i] + c2 * z2[i] + c3 * z3[i]
-            out[i] = c + cn * nominal[i] + cr * real[i] + noise
-        if row == 2:
-            for i in range(out.size):
-                discount[i] *= exp(growth[i])
-    for i in range(growth.size):
-        growth[i] = exp(growth[i])
+    for i in range(index.size):
+        discount[i] *= exp(interest[i])
+    for i in range(index.size):
+        growth[i] = exp(inflation[i])
+        index[i] *= growth[i]

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, PositiveInt
 
+from hedgesim.core import notes
 from hedgesim.core.spec import Positive
 from hedgesim.instruments.base import Instrument
 from hedgesim.instruments.coupon_bond import CouponBond
@@ -22,6 +23,8 @@ from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
 
 _RUNGS = 4
+_MOSTLY_NOMINAL, _SMALLEST = 0.25, 0.005
+"""Shares of a TIPS's price that follow the index: too little for a rung, and for any hedge."""
 
 
 class _InflationHedge(Strategy):
@@ -45,8 +48,9 @@ class TipsDelta(_InflationHedge):
         return [Tips(name="tips", coupon=self.coupon, maturity=self.maturity, roll=rolled)]
 
     def target(self, view: View) -> Positions:
-        bond = view.instrument("tips", "delta")["delta"]
-        return {"tips": _units(view.liability("delta")["delta"], bond)}
+        bond = view.instrument("tips", "value", "delta")
+        delta = _at_least(bond["delta"], _SMALLEST * bond["value"] / view.market.index, view)
+        return {"tips": view.liability("delta")["delta"] / delta}
 
 
 class TipsRates(_InflationHedge):
@@ -79,13 +83,16 @@ class TipsRates(_InflationHedge):
     def target(self, view: View) -> Positions:
         owed = view.liability("ladder", "real_ladder")
         linked, nominal = _rungs(view, "tips"), _rungs(view, "coupon_bond")
-        tips = [view.instrument(label, "ladder", "real_ladder") for label in linked.values()]
+        tips = [
+            view.instrument(label, "value", "ladder", "real_ladder") for label in linked.values()
+        ]
         bonds = [view.instrument(label, "ladder")["ladder"] for label in nominal.values()]
 
         # Real exposures add up to the CPI delta, so matching them matches that too.
         rungs = np.array([*linked], float)
-        offered = [_gather(bond["real_ladder"], rungs) for bond in tips]
-        units = _match(_gather(owed["real_ladder"], rungs), offered)
+        exposures = np.array([_gather(each["real_ladder"], rungs) for each in (*tips, owed)])
+        _pass_over_floored(exposures, [bond["value"] for bond in tips], view)
+        units = _match(exposures[-1], list(exposures[:-1]))
 
         # Cash is the nominal ladder's first rung, and the deflation floors have nominal risk.
         rungs = np.array([view.time, *nominal])
@@ -116,12 +123,30 @@ def _match(owed: Array, bonds: list[Array]) -> list[Array]:
     """
     left, units = owed.copy(), np.zeros_like(owed)
     for k in 2 * [*reversed(range(len(bonds)))]:
-        more = _units(left[k], bonds[k][k])
+        more = left[k] / bonds[k][k]
         left -= more * bonds[k]
         units[k] += more
     return list(units)
 
 
-def _units(owed: Array, per_unit: Array) -> Array:
-    """Divide, but hold none of a bond that deflation has pinned to its floor."""
-    return np.asarray(np.divide(owed, per_unit, out=np.zeros_like(owed), where=per_unit > 1e-9))
+def _pass_over_floored(exposures: Array, prices: list[Array], view: View) -> None:
+    """Where deflation has made a TIPS mostly nominal, move its rung's exposures to the next.
+
+    `exposures` runs over (each bond and then the liability, rung, path).
+    """
+    last = len(prices) - 1
+    for k in range(last):
+        if (floored := exposures[k, k] < _MOSTLY_NOMINAL * prices[k]).any():
+            exposures[:, k + 1] += exposures[:, k] * floored
+            exposures[:, k] *= ~floored
+            exposures[k, k] += floored  # with nothing left to match, none is held
+    exposures[last, last] = _at_least(exposures[last, last], _SMALLEST * prices[last], view)
+
+
+def _at_least(exposure: Array, least: Array, view: View) -> Array:
+    if (exposure < least).any():
+        notes.warn(
+            f"hedge {view.name!r} falls short where deflation leaves under {_SMALLEST:.1%} of its"
+            " longest TIPS linked to prices: matching there would take an unbounded holding"
+        )
+    return np.maximum(exposure, least)

@@ -81,6 +81,8 @@ def _cash_flows(
     rows = {"value": amounts}
     for name in set(RATE_GREEKS[side]).intersection(greeks):
         rows[name] = key_rates.weights(name, now, years) * amounts
+    if len(rows) == 1:
+        return {"value": _discounted(amounts[None], *curve.affine(years), curve.deviation)[0]}
     sums = _discounted(np.vstack([*rows.values()]), *curve.affine(years), curve.deviation)
     parts = np.split(sums, np.cumsum([row.size // years.size for row in rows.values()])[:-1])
     return {

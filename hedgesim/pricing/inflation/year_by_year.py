@@ -40,7 +40,8 @@ def year_by_year(outlook: Outlook, all_years: bool) -> Valuation:
         values,
         elasticities,
     )
-    values *= outlook.chances
+    if (outlook.chances != 1).any():
+        values *= outlook.chances
     total = values.sum(axis=0)
     exposures = elasticities * tails(values) if all_years else elasticities[:1] * total
     return Valuation(values, exposures, bend * total)

@@ -1,4 +1,4 @@
-"""An assumed market on the day of a fit: its random factors, and the interest common to all paths."""
+"""An assumed market on the day of a fit: its random factors, and all paths' common interest."""
 
 import math
 from abc import ABC, abstractmethod

@@ -48,7 +48,7 @@ class Transition:
     def back(self, table: Array, drift: float) -> Array:
         """Return the expectation of a table over (basis function, line, account).
 
-        The log account also moves by `drift`. Off the grid, value is a straight line in the account.
+        The log account also moves by `drift`. Off the grid, value is linear in the account.
         """
         whole, part = divmod(drift / self.spacing, 1.0)
         places = np.arange(self._length + 3) + (int(whole) - 1 - self._margin)
