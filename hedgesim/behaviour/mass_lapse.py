@@ -51,6 +51,7 @@ class Wave:
         if self._time is not None:
             struck = self._waiting & (market.time > self._time - INSTANT)
         else:
+            assert self._stress.after_fall is not None
             np.maximum(self._peak, market.index, out=self._peak)
             fall = 1 - market.index / self._peak
             struck = self._waiting & (fall >= self._stress.after_fall)

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import pandas as pd
+
 from hedgesim.markets.base import Market
 from hedgesim.state.market import MarketState
 
@@ -19,3 +21,7 @@ class Observer(ABC):
         It is called on every trading day from the first, and may use only what `state` shows
         and data known by `state.date`. Engines are solved again whenever a new object is returned.
         """
+
+    def exhibits(self) -> dict[str, pd.DataFrame]:
+        """Return tables of what was learnt, which are stored with the result."""
+        return {}

@@ -92,7 +92,8 @@ def _caption(variants: list[dict[str, Any]], single: bool) -> str:
     first = variants[0]
     text = "Present values at issue"
     if len({variant["premium"] for variant in variants}) == 1:
-        text += f" on a premium of {first['premium']:,.6g}".replace("e+0", "e")
+        sold = "a premium" if first["scenario"]["contract"] else "accounts"
+        text += f" on {sold} of {first['premium']:,.2f}".removesuffix(".00")
     fees = {variant["quote"]["rider_fee"] for variant in variants}
     if (
         len(fees) == 1

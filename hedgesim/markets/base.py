@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Spec
 from hedgesim.numerics.arrays import Array, Values
@@ -36,12 +38,11 @@ class MarketPaths(ABC):
         `interest` is the factor by which cash grew over the step.
         """
         state = self.state
-        state.discount *= 1 / interest
-        if state.dividend_yield:
-            kept = math.exp(-state.dividend_yield * (time - state.time))
-            _pay_dividends(state.index, state.growth, state.discount, state.dividends, kept)
-        else:
-            state.index *= state.growth
+        kept = math.exp(-state.dividend_yield * (time - state.time))
+        if isinstance(interest, np.ndarray):
+            state.discount /= interest
+            interest = 1.0
+        _move(state.index, state.growth, state.discount, state.dividends, 1 / interest, kept)
         state.time = time
 
 
@@ -99,10 +100,11 @@ class Market(Spec):
 
 
 @kernel
-def _pay_dividends(
-    index: Array, growth: Array, discount: Array, dividends: Array, kept: float
+def _move(
+    index: Array, growth: Array, discount: Array, dividends: Array, deflator: float, kept: float
 ) -> None:
     for i in range(index.size):
-        with_dividend = index[i] * growth[i]
-        dividends[i] += with_dividend * (1.0 - kept) * discount[i]
-        index[i] = with_dividend * kept
+        discount[i] *= deflator
+        if kept != 1.0:
+            dividends[i] += index[i] * growth[i] * (1.0 - kept) * discount[i]
+        index[i] *= growth[i] * kept

@@ -26,7 +26,7 @@ class TableMortality(Mortality, LifeTableSource):
         return self.load()
 
     @cached_property
-    def _curves(self) -> dict[float, tuple[Array, Array]]:
+    def _curves(self) -> dict[float, tuple[Values, Array]]:
         return {}
 
     def _curve(self, age: float | None) -> tuple[Array, Array]:

@@ -4,12 +4,14 @@ numba's own `math.exp` and `math.log` are scalar calls that cost several times a
 `exp` and `log` are good to a few units in the last place, `turn` to 1e-11.
 """
 
+import math
 from typing import Any
 
 from numba import types
 from numba.extending import intrinsic
 
-from hedgesim.numerics.jit import inline
+from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.jit import inline, kernel
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 6755399441055744.0  # 1.5 × 2^52: adding it leaves the nearest integer in the low bits
@@ -78,3 +80,11 @@ def turn(x: float) -> tuple[float, float]:
     )
     cosine, sine = 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
     return 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
+
+
+@kernel
+def all_finite(values: Array) -> bool:
+    bad = 0
+    for i in range(values.size):
+        bad += not abs(values[i]) < math.inf
+    return bad == 0

@@ -65,37 +65,67 @@ def look_up(
 
     Each row of `lines` holds an f at log ratios `lowest`, `lowest + spacing`, ... Off the grid f
     is a straight line in the ratio, which covers an empty account. `gamma` may be empty, and so
-    may `line_of` if all points use the first row. The passes are split so that two vectorise.
+    may `line_of` if all points use the first row.
     """
-    nodes = lines.shape[1]
-    flat = lines.ravel()
-    per_node, top = 1.0 / spacing, nodes - 2.0
-    places = np.empty(_CHUNK)
+    nodes, flat = lines.shape[1], lines.ravel()
+    if not line_of.size and account.size > nodes:
+        _look_up_many(lines[0], lowest, spacing, account, base, value, delta, gamma)
+        return
+    for i in range(account.size):
+        value[i] = (log(account[i] / base[i]) - lowest) * (1.0 / spacing)
+    for i in range(account.size):
+        row = line_of[i] * nodes if line_of.size else 0
+        found = at_place(flat, row, nodes, lowest, spacing, value[i], account[i], base[i])
+        value[i], delta[i] = found[0], found[1]
+        if gamma.size:
+            gamma[i] = found[2]
+
+
+@kernel
+def _look_up_many(
+    line: Array,
+    lowest: float,
+    spacing: float,
+    account: Array,
+    base: Array,
+    value: Array,
+    delta: Array,
+    gamma: Array,
+) -> None:
+    """Do `look_up` on one line, in passes that have no branches, so that most of them vectorise."""
+    last, per_node = line.size - 1, 1.0 / spacing
+    terms = np.zeros((line.size, 4))
+    for j in range(1, last - 1):
+        f, slope, bend = cubic(line[j - 1], line[j], line[j + 1], line[j + 2], 0.0)
+        terms[j, 0], terms[j, 1], terms[j, 2] = f, slope, bend / 2
+        terms[j, 3] = line[j + 1] - f - slope - bend / 2
+    low, low_slope = beyond(line[0], line[1], lowest, spacing, 0.0)
+    high, high_slope = beyond(line[last], line[last - 1], lowest + last * spacing, -spacing, 0.0)
+    past, node, flat = np.empty(_CHUNK), np.empty(_CHUNK, np.uint32), terms.ravel()
     for start in range(0, account.size, _CHUNK):
         end = min(start + _CHUNK, account.size)
         s, b, v, d = account[start:end], base[start:end], value[start:end], delta[start:end]
-        outside = 0
         for i in range(s.size):
-            places[i] = (log(s[i] / b[i]) - lowest) * per_node
-            outside += not 1.0 <= places[i] < top
-        if outside or line_of.size or gamma.size:
+            place = (log(s[i] / (b[i] + 1e-300)) - lowest) * per_node
+            nearest = 1.0 if place < 1.0 else (last - 2.0 if place > last - 2.0 else place)
+            past[i], node[i] = place - np.int32(nearest), 4 * np.int32(nearest)
+        for i in range(s.size):
+            k, t = np.uint64(node[i]), past[i]
+            first, third = flat[k + np.uint64(1)], flat[k + np.uint64(3)] * t
+            second = flat[k + np.uint64(2)] + third
+            v[i], d[i] = flat[k] + t * (first + t * second), first + t * (second + second + third)
+        if gamma.size:
+            g = gamma[start:end]
             for i in range(s.size):
-                row = line_of[start + i] * nodes if line_of.size else 0
-                v[i], d[i], curve = at_place(
-                    flat, row, nodes, lowest, spacing, places[i], s[i], b[i]
-                )
-                if gamma.size:
-                    gamma[start + i] = curve
-            continue
+                bend = 2.0 * flat[node[i] + 2] + 6.0 * flat[node[i] + 3] * past[i]
+                curve = (bend * per_node - d[i]) * per_node * b[i] / (s[i] * s[i])
+                g[i] = curve if -1.0 <= past[i] <= 2.0 else 0.0
         for i in range(s.size):
-            j = np.uint64(np.int64(places[i]))
-            one = np.uint64(1)
-            v[i], d[i], _ = cubic(
-                flat[j - one], flat[j], flat[j + one], flat[j + one + one], places[i] - np.int64(j)
-            )
-        for i in range(s.size):
-            v[i] *= b[i]
-            d[i] *= per_node * b[i] / s[i]
+            below, inside = past[i] < 0.0, (past[i] >= -1.0) & (past[i] <= 2.0)
+            slope = low_slope if below else high_slope
+            straight = (low if below else high) * b[i] + slope * s[i]
+            bent = d[i] * per_node * b[i] / s[i]
+            v[i], d[i] = (v[i] * b[i], bent) if inside else (straight, slope)
 
 
 @inline

@@ -71,7 +71,8 @@ class Clock:
             self._environment.run(None if until is None else until + 1)
         except BaseException as error:
             # SimPy raises a copy, made from the arguments alone; the original says more.
-            raise error.__cause__ if type(error.__cause__) is type(error) else error from None  # type: ignore[misc]
+            original = error.__cause__ if type(error.__cause__) is type(error) else error
+            raise original from original.__cause__
 
     def _repeat(self, duty: Duty) -> Generator[simpy.Event, None, None]:
         environment, priority = self._environment, duty.stage * _RANKS + duty.rank

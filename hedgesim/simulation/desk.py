@@ -10,6 +10,7 @@ from hedgesim.contracts.base import Stage
 from hedgesim.core import notes, plugins
 from hedgesim.core.errors import InputError, PluginError
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.elementary import all_finite
 from hedgesim.simulation.business import Business, Log
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.output import Piece
@@ -134,7 +135,7 @@ class Desk:
                     target = np.full(paths, target)
             except (TypeError, ValueError):
                 raise self._fault(f"did not return one number a path for {label!r}") from None
-            if not np.isfinite(target.sum()):
+            if not all_finite(target):
                 raise self._fault(f"returned NaN or infinity for {label!r}")
             if label not in self.positions:
                 raise self._fault(

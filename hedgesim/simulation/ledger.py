@@ -78,7 +78,8 @@ class Ledger:
         lines = {name: paid(self._flows[name]) for name in ("fees", "charges")}
         lines["claims"] = 0.0 - paid(self._flows["claims"])
         dividends, costs, traded, hedge_value = np.zeros((4, *discount.shape))
-        gains, holdings = {}, {}
+        gains: _Tables = {}
+        holdings: _Tables = {}
         for label in desk.positions if desk else ():
             assert desk is not None
             rows = self._holdings[desk.hedge.name, label]

@@ -29,9 +29,8 @@ def run_block(plan: Plan, block: Block) -> Output:
         run = Run(plan, block)
         watchers = _watchers(run)
         run.clock.run(chain(run.duties(), *(watcher.duties() for watcher in watchers)))
-        pieces = [*closing_totals(run), *run.journal.pieces(), *run.shown]
+        pieces = [*closing_totals(run), *run.journal.pieces(), *run.tables()]
         pieces += [piece for watcher in watchers for piece in watcher.pieces()]
-        pieces += [Piece(name, None, rows) for name, rows in run.liabilities.tables().items()]
     return Output(pieces, noted)
 
 

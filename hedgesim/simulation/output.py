@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+import pandas as pd
 from numpy.typing import NDArray
 
 from hedgesim.core.notes import Note
@@ -24,3 +25,8 @@ class Piece(NamedTuple):
 class Output:
     pieces: list[Piece] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+
+
+def columns_of(table: pd.DataFrame) -> Columns:
+    arrays = {str(column): table[column].to_numpy(copy=True) for column in table}
+    return {name: a.astype(str) if a.dtype == object else a for name, a in arrays.items()}

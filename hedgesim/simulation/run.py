@@ -12,7 +12,7 @@ from hedgesim.numerics.arrays import Array
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.desk import Desk
 from hedgesim.simulation.journal import Journal
-from hedgesim.simulation.output import Piece
+from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.plan import Plan
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.block import Block
@@ -82,6 +82,13 @@ class Run:
         if self._shock != (0.0, 1.0):
             quoting = quoting.shocked(*self._shock) or quoting
         self.valuation.use(quoting if shared else assumed, quoting)
+
+    def tables(self) -> list[Piece]:
+        """Return the tables of the strategies, the business and the hedger's estimates."""
+        tables = self.liabilities.tables()
+        if self._observer and self.block.number == 0:
+            tables |= {name: columns_of(t) for name, t in self._observer.exhibits().items()}
+        return self.shown + [Piece(name, None, columns) for name, columns in tables.items()]
 
     def lines(self) -> dict[str, dict[str, Array]]:
         """Return, for no hedge and for each, the present values that add up to its P&L so far."""

@@ -1,6 +1,6 @@
 """One contract, sold at the start to a population of policyholders."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -112,7 +112,7 @@ class _Sold(Liabilities):
         if Stage.ACTION in agenda.continuous:
             steps = clock.ticks(clock.calendar.every(sale.step, clock.times[-1]))[1:]
             ticks[Stage.ACTION] = sorted({*steps, *ticks.get(Stage.ACTION, ())})
-        actions = {
+        actions: dict[Stage, Callable[[], None]] = {
             Stage.PAYMENT: partial(self._each, "pay"),
             Stage.DEATH: self._die,
             Stage.ACTION: self._act,

@@ -11,7 +11,7 @@ from hedgesim.instruments.base import Security
 from hedgesim.instruments.bond import Bond
 from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.pricing.base import Basis
-from hedgesim.simulation.output import Piece
+from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.position import Position
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.market import Greeks, MarketState
@@ -51,7 +51,8 @@ class DeskView(View):
         arrays = _locked({name: getattr(market, name) for name in MarketState.__slots__})
         if market.past is not None:  # a slice would still lead to the prices that follow it
             arrays["past"] = read_only(market.past.copy())
-        return MarketState(**arrays | {"factors": _locked(market.factors)})
+        arrays["factors"] = _locked(market.factors)
+        return MarketState(**arrays)
 
     @property
     def basis(self) -> Basis:
@@ -104,9 +105,7 @@ class DeskView(View):
         if not (name.isidentifier() and name.isascii()) or name in _RESERVED:
             raise InputError(f"a table cannot be called {name!r}: choose another plain word")
         if self._shown is not None:
-            arrays = {str(column): table[column].to_numpy(copy=True) for column in table}
-            columns = {n: a.astype(str) if a.dtype == object else a for n, a in arrays.items()}
-            self._shown.append(Piece(name, self._hedge.name, columns))
+            self._shown.append(Piece(name, self._hedge.name, columns_of(table)))
 
     @property
     def is_shown(self) -> bool:

@@ -122,7 +122,7 @@ class GridCalendar(Calendar):
         return times[times <= horizon + INSTANT]
 
     def steps(self, longest: Frequency, horizon: float) -> Array:
-        return self.open_times[self.open_times <= horizon + INSTANT]
+        return np.asarray(self.open_times[self.open_times <= horizon + INSTANT])
 
     def later(self, times: Array, days: int) -> Array:
         return self.next_open(super().later(times, days))

@@ -11,6 +11,8 @@ STRATEGIES = Registry(
     static_optimised="static_portfolio:StaticOptimised",
     static_lasso="static_portfolio:StaticLasso",
     regime_replicating="regime_replicating:RegimeReplicating",
+    risk_minimising="risk_minimising:RiskMinimising",
+    delta_vega_rho="delta_vega_rho:DeltaVegaRho",
     tips="tips:TipsDelta",
     tips_rates="tips:TipsRates",
 )

@@ -60,7 +60,7 @@ def _own_code(*parts: Any) -> list[str]:
     for part in parts:
         rule = getattr(getattr(part, "rule", None), "rule", getattr(part, "rule", None))
         if rule is not None and not type(rule).__module__.startswith("hedgesim."):
-            methods = [getattr(type(rule), name, None) for name in ("target", "choose")]
+            methods: list[Any] = [getattr(type(rule), name, None) for name in ("target", "choose")]
             codes = [method.__code__ for method in methods if hasattr(method, "__code__")]
             constants = [c for code in codes for c in code.co_consts if not hasattr(c, "co_code")]
             state = [code.co_code for code in codes], constants, getattr(rule, "__dict__", None)

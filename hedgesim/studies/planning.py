@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 DEFAULT_PATHS = 10_000
 # Block sizes decide the random numbers, so they never depend on the workers or on what is kept.
-_FIRST_BLOCK, _BLOCK, _LEAST_BLOCK, _BOOK_ENTRIES = 128, 12_500, 8, 250_000
+_FIRST_BLOCK, _BLOCK, _LEAST_BLOCK, _BOOK_ENTRIES = 128, 25_000, 8, 250_000
 _LEDGER_ROWS = 250_000
 
 

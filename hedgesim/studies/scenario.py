@@ -100,7 +100,7 @@ class Scenario(Spec):
     """How policyholders die."""
     behaviour: AnyBehaviour = Static()
     """What policyholders do."""
-    assumed: Assumed = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    assumed: Assumed = Field(default_factory=dict, validate_default=True)
     """What the hedger believes."""
     stress: Stress = Stress()
     """Shocks to the world."""

@@ -85,9 +85,8 @@ class BookEngine(Engine):
         size = exposure.account.size
         base, second = exposure.bases[self.leader], exposure.bases[self.free or self.leader]
         regime = np.broadcast_to(market.factors.get("regime", 0), size).astype(np.int64)
-        columns = (
-            array[:, None] for array in (np.ones(size), exposure.account, base, second, regime)
-        )
+        arrays: list[Values] = [np.ones(size), exposure.account, base, second, regime]
+        columns = [array[:, None] for array in arrays]
         rows = Rows(exposure.kind, exposure.time, np.arange(size), *columns)
         return {"value": self.totals(rows, market, ("value",), size)["value"][:, 0]}
 
@@ -142,7 +141,9 @@ class BookEngine(Engine):
             ]
         )
 
-    def _rate_nodes(self, rates: Values, live: Array, slope: bool) -> Iterator[tuple[float, Array]]:
+    def _rate_nodes(
+        self, rates: Values, live: Array, slope: bool
+    ) -> Iterator[tuple[float, Values]]:
         if not self.lattice.rates:
             for bump, weight in _bumps(_RATE_BUMP, slope):
                 yield rates + bump, live * weight

@@ -157,7 +157,8 @@ class _Part:
 
     def surface(self, market: MarketState, name: str) -> Surface:
         """Return the surface of the value, or the pair of bumped ones for a rho or vega."""
-        model, key = self._basis.market, (name,)
+        model = self._basis.market
+        key: tuple[object, ...] = (name,)
         if isinstance(model, BlackScholes):
             curve, volatility = model.conditions(market)
             key += (curve.short_rate, volatility)

@@ -146,4 +146,5 @@ class Surface:
         """Return the table after any events at `time`."""
         j = min(int(self.times.searchsorted(time + INSTANT)), self.times.size - 1)
         share = (time - self.times[j - 1]) / (self.times[j] - self.times[j - 1])
-        return np.asarray((1 - share) * self.tables[j - 1] + share * self.tables[j])
+        before, after = self.tables[j - 1], self.tables[j]
+        return np.asarray(before + share * (after - before))

@@ -34,9 +34,10 @@ class Product:
         """The product's rules, with the term and fees of every kind."""
         each = [contract.rules() for contract in self.contracts]
         names = ("term", "rider_fee", "total_fee")
-        return replace(
-            each[0], **{n: np.array([getattr(r, n) for r in each], float) for n in names}
-        )
+        fields: dict[str, Values] = {
+            n: np.array([getattr(r, n) for r in each], float) for n in names
+        }
+        return replace(each[0], **fields)
 
     def rules_of(self, kind: Integers) -> Rules:
         """Return the rules for a row of policies."""

@@ -60,15 +60,15 @@ class Timetable:
         dating: Dating,
         horizon: float,
     ) -> None:
-        keys = np.rec.fromarrays([terms, issued])
+        keys = np.rec.fromarrays([terms, issued], names="term,issued")
         schedules, schedule = np.unique(keys, return_inverse=True)
         self._rows = np.argsort(schedule, kind="stable")
         self._starts = np.searchsorted(schedule[self._rows], np.arange(schedules.size + 1))
         opening, pace = np.full(schedules.size, -1.0), np.zeros(schedules.size)
         entries = []
-        for term in np.unique(schedules.f0):
-            own, years = np.flatnonzero(schedules.f0 == term), dates_of(float(term))
-            dates = schedules.f1[own]
+        for term in np.unique(schedules["term"]):
+            own, years = np.flatnonzero(schedules["term"] == term), dates_of(float(term))
+            dates = schedules["issued"][own]
             times, over = dating.times(dates[:, None], years)
             over[:, 0] = dates < dating.as_of
             times[:, 0] = np.where(over[:, 0], times[:, 0], np.maximum(times[:, 0], 0.0))

@@ -159,10 +159,10 @@ class Assembler:
             raise InputError(f"cannot value the product {name}: {reason}")
         market, model, lattice = self.scenario.market, basis.market, Lattice()
         if isinstance(model, BlackScholes) and self.world.paths is not None:
-            still = isinstance(market, History)
+            rates = isinstance(market, History) and isinstance(market.rates, float)
+            volatility = isinstance(market, History) and isinstance(market.volatility, float)
             lattice = Lattice(
-                model.rate is None and not (still and isinstance(market.rates, float)),
-                model.volatility is None and not (still and isinstance(market.volatility, float)),
+                model.rate is None and not rates, model.volatility is None and not volatility
             )
         contract = kinds[0].contract
         if lattice.rates and list(contract.riders) != ["maturity"]:

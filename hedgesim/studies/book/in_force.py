@@ -28,6 +28,7 @@ _NAMES = {
     "rider_fee": ("rider fee", "fee", "fees", "rider charge", "guarantee fee"),
     "management_fee": ("management fee", "fund fee", "mer"),
     "term": ("term", "term years", "policy term"),
+    "policy": ("policy", "policy id", "policy number", "policy no", "id"),
     "count": ("count", "policy count", "policies", "number of policies"),
 }
 _SEXES = {

@@ -75,7 +75,7 @@ def _close_terms(
         try:
             if term < 0:
                 column = "term" if contract.maturity_benefit else file.age_column
-                terms[rows] = term = contract.for_life(lambda s=sex, a=age: lifespan(s, a)).years  # type: ignore[misc]
+                terms[rows] = term = contract.for_life(lambda s=sex, a=age: lifespan(s, a)).years
             elif contract.withdrawal_benefit and contract.withdrawal_benefit.deferral >= term:
                 raise InputError("it leaves no withdrawal after the deferral")
             column = file.age_column
