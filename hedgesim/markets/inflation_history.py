@@ -128,7 +128,7 @@ class InflationHistory(Market):
     def _days(
         self, term: float, cpi: PublishedCpi, curves: "list[CurveHistory]"
     ) -> tuple[Dates, Integers]:
-        """Return the days with a curve, as far as needed or all data goes, and the days of sale."""
+        """Return the days with a curve, as far as is needed and known, and the rows of sales."""
         first = np.datetime64(self.start_date, "D")
         ends = {cpi.name: cpi.last_day} | {curve.name: curve.last_usable for curve in curves}
         shortest = min(ends, key=lambda name: ends[name])

@@ -4,11 +4,12 @@ Such a market has no equities. Its `index` is the price index, which is also the
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.numerics.curve import Curve
 from hedgesim.state.market import MarketState
 
@@ -36,9 +37,10 @@ class PathCurve:
 
     def affine(self, years: Values) -> tuple[Values, Values]:
         """Return a and b such that ln P(years) = a − b × deviation."""
-        loading = decayed(self.reversion, years)
-        forward = self.shared.exponent(self.age + years) - self.shared.exponent(self.age)
-        return -forward - loading**2 * (self.variance / 2), loading
+        years = np.asarray(years, float)
+        terms = _affine(self.shared, self.age, self.reversion, self.variance, years.tobytes())
+        level, loading = terms.reshape(2, *years.shape)
+        return level, loading
 
     def log_discount(self, years: Values) -> Array:
         """Return ln P, with a last axis over paths."""
@@ -47,6 +49,17 @@ class PathCurve:
 
     def discount(self, years: Values) -> Array:
         return np.exp(self.log_discount(years))
+
+
+@lru_cache(maxsize=8192)
+def _affine(shared: Curve, age: float, reversion: float, variance: float, packed: bytes) -> Values:
+    """Every block of paths asks for the same tenors on the same dates."""
+    years = np.frombuffer(packed)
+    loading, forward = (
+        decayed(reversion, years),
+        shared.exponent(age + years) - shared.exponent(age),
+    )
+    return read_only(np.array([-forward - loading**2 * (variance / 2), loading]))
 
 
 class Fixings(Protocol):

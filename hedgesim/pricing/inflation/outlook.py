@@ -1,7 +1,7 @@
 """The joint Gaussian law of the yearly inflation and discount factors that an annuity has left."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from hedgesim.numerics.arrays import Array
 from hedgesim.state.inflation import PathCurve
 
 
-class Law(NamedTuple):
+@dataclass(frozen=True)
+class Law:
     """The part of the law that no curve affects.
 
     X_j is the log of the index's growth up to reading j from the one before, or from today. Its
@@ -25,16 +26,16 @@ class Law(NamedTuple):
     with_discount: Array
     """Row k holds each X's covariance with the log discount factor of payment k."""
 
-    @property
+    @cached_property
     def deviations(self) -> Array:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 1e-24))
 
-    @property
+    @cached_property
     def year_by_year(self) -> Array:
         """ln E[e^X] less the forward growth, each year under its own payment's measure."""
         return self.convexity.diagonal() + self.covariance.diagonal() / 2
 
-    @property
+    @cached_property
     def compounded(self) -> Array:
         """The same, but such that its running sum is exact for the index as a whole."""
         variances = self.covariance.cumsum(axis=0).cumsum(axis=1).diagonal()

@@ -25,7 +25,8 @@ def year_by_year(outlook: Outlook, all_years: bool) -> Valuation:
     level = outlook.indexation.level
     nominal, nominal_loading = outlook.nominal.affine(outlook.readings)
     real, real_loading = outlook.real.affine(outlook.readings)
-    growth = np.diff([real - nominal, nominal_loading, -real_loading], prepend=0.0)
+    growth = np.array([real - nominal, nominal_loading, -real_loading])
+    growth[:, 1:] -= growth[:, :-1]
     growth[0] += outlook.law.year_by_year - math.log(level)
     terms = np.vstack((growth, outlook.law.deviations, *outlook.nominal.affine(outlook.payments)))
     terms[4] += math.log(level) * np.arange(1, outlook.payments.size + 1)
