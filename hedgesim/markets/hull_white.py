@@ -22,10 +22,10 @@ def decay_squared(speed: float, years: Values) -> Values:
     """Return the integral of `decay` squared over `years`."""
     x = speed * years
     series = years**3 * (1 / 3 - x * (1 / 4 - x * (7 / 60 - x * (1 / 24 - x * 31 / 2520))))
-    if np.all(x < 0.02):  # where the closed form cancels
+    if speed < 1e-9:
         return series
     closed = (years - 2 * decay(speed, years) + decay(2 * speed, years)) / speed**2
-    return np.where(x < 0.02, series, closed)
+    return closed * (x >= 0.02) + series * (x < 0.02)  # the closed form cancels for small x
 
 
 @dataclass(frozen=True)

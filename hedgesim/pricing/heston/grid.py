@@ -7,7 +7,7 @@ rate drops out of the problem. Otherwise the rate has an axis of its own.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -178,6 +178,20 @@ class Surface:
     above_surrender: bool
     """Whether the tables hold the gain from staying, which is 0 where holders leave."""
 
+    @cached_property
+    def _to_read(self) -> Callable[[float], Array]:
+        """A date is read many times over: for the holder, each hedge and each shifted market."""
+
+        @lru_cache(maxsize=2)
+        def table(time: float) -> Array:
+            resampling, own = self.grid.rates.resampling, self.at(time)
+            return own if resampling is None else np.tensordot(resampling, own, 1)
+
+        return table
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: item for name, item in vars(self).items() if name != "_to_read"}
+
     def at(self, time: float) -> Array:
         """Return the table after the events of `time`."""
         n = min(max(int(self.times.searchsorted(time + INSTANT)), 1), self.times.size - 1)
@@ -187,9 +201,7 @@ class Surface:
 
     def read(self, holding: Holding, unit: Values, variance: Array, deviation: Array) -> Greeks:
         """Return the value and Greeks of policies, given today's `unit` for a leading base of 1."""
-        grid, time, table = self.grid, holding.time, self.at(holding.time)
-        if grid.rates.resampling is not None:
-            table = np.tensordot(grid.rates.resampling, table, 1)
+        grid, time, table = self.grid, holding.time, self._to_read(float(holding.time))
         unit = np.maximum(unit * self.frame.base(holding), 1e-100)
         ratio = holding.account / unit
         found = bicubic.look_up(table, *grid.axes, ratio, variance, deviation)

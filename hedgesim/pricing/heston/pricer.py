@@ -1,7 +1,7 @@
 """Bonds and European options under Heston-Hull-White.
 
-`rho` is by the short rate and `vega` by the variance. Bonds are exact; options carry the
-approximation that transform.py describes.
+`rho` is by the short rate and `vega` by the variance. Options come from the transform where it is
+exact, and for a hedger who has just fitted it to the market. Otherwise they come from exact.py.
 """
 
 import math
@@ -19,7 +19,7 @@ from hedgesim.markets.hull_white import decay, decay_squared
 from hedgesim.numerics import bicubic, black
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.base import Pricer
-from hedgesim.pricing.heston import transform
+from hedgesim.pricing.heston import exact, transform
 from hedgesim.pricing.heston.transform import Parameters
 from hedgesim.state.market import Greeks, MarketState
 
@@ -45,9 +45,12 @@ class HestonPricer(Pricer):
             raise InputError(f"heston_hull_white cannot value a {security.instrument.kind}")
         kept, strike = math.exp(-market.dividend_yield * years), security.strike * bond
         forward = market.index * kept / strike
-        value, delta, gamma, vega = unit_puts(
-            Parameters.of(model), years, market.factors["variance"], forward, "vega" in greeks
-        )
+        parameters, variance = Parameters.of(model), market.factors["variance"]
+        if parameters.is_exact or model.recalibration:
+            puts = unit_puts(parameters, years, variance, forward, "vega" in greeks)
+        else:
+            puts = exact.unit_puts(model, years, variance, forward)
+        value, delta, gamma, vega = puts
         if security.is_call:
             value, delta = value + forward - 1, delta + 1
         found = {

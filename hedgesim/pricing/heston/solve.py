@@ -19,7 +19,7 @@ from hedgesim.state.decision import Choice
 
 March: TypeAlias = Callable[[Space, Schedule, Array], None]
 
-_STEPS_IN_A_YEAR = 8  # an interval has this many times the root of its length
+_STEPS, _LONG = 31, 15.0  # steps over a term of up to so many years; others go by their root
 _SAMPLES, _SAMPLES_IF_FREQUENT, _FINER = 16, 4, 8
 _SHORT, _KEPT_EVERY, _LAST_STRETCH = 0.1, 0.035, 0.5
 
@@ -47,7 +47,7 @@ def solve(
         table = events.before(table, end, end - earlier if _among(end, decisions) else None)
         # Between frequent decisions, an occasional table after one is enough to interpolate.
         routine = end - start < _SHORT and not _among(end, dated)
-        times = _steps(start, end, level, basis.is_american)
+        times = _steps(start, end, rules.term - frame.since, level, basis.is_american)
         whole = start <= until + INSTANT and not routine and until > frame.since
         schedule = _schedule(frame, grid, times, basis.is_american)
         tables = np.empty((times.size if whole else 1, *grid.shape))
@@ -85,10 +85,10 @@ def _space(frame: Frame, grid: Grid) -> Space:
     )
 
 
-def _steps(start: float, end: float, level: int, american: bool) -> Array:
+def _steps(start: float, end: float, whole: float, level: int, american: bool) -> Array:
     """Return times that crowd where an event's kinks smooth out, and where a boundary is read."""
     years = end - start
-    steps = max(round(_STEPS_IN_A_YEAR * math.sqrt(years) * (1 + american)), 1)
+    steps = max(round(_STEPS * math.sqrt(years / min(whole, _LONG)) * (1 + american)), 1)
     back = np.linspace(1, 0, max(int(steps * 2.0**level), 1) + 1)
     return np.asarray(
         end - years * (np.cos(np.pi / 2 * (1 - back) ** 1.5) if american else back) ** 2
