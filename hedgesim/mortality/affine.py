@@ -10,6 +10,7 @@ equations solved numerically, and against simulated paths.
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -20,17 +21,22 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate, Share
 from hedgesim.mortality.base import OLDEST_AGE, Lives, Mortality
-from hedgesim.mortality.factors import Factor, Gaussian, SquareRoot
-from hedgesim.mortality.stochastic import FORCE, Outlook, RandomLives, StochasticMortality
+from hedgesim.mortality.factors import Factor, Gaussian, SquareRoot, scale_by_exponential
+from hedgesim.mortality.stochastic import (
+    FIRST_FACTOR,
+    FORCE,
+    Outlook,
+    RandomLives,
+    StochasticMortality,
+)
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT
 
 Force = Annotated[float, Field(gt=0, lt=1)]
 
-FIRST_FACTOR = "mortality_first_factor"
 _LONGEST_STEP = 0.25  # in units of a factor's own time scale
-_MOST_TERMS = 24
+_FEW_DATES, _MOST_TERMS, _NEGLIGIBLE = 12, 24, 1e-10
 _OFTEN_NEGATIVE = 0.01
 
 
@@ -58,9 +64,17 @@ class Affine(StochasticMortality):
     ) -> Values:
         if (levels := self._levels(age, now, factors)) is None:
             return Mortality.survival_from(self, age, now, years, factors)
-        pairs = zip(self.parts, levels, strict=True)
-        exponents = [part.log_survival(years - now, level) for part, level in pairs]
-        return np.exp(sum(exponents[1:], exponents[0])) * self._shifted(age, now, years)
+        if np.shape(years)[-1:] not in ((), (1,)):  # a date for each path
+            pairs = zip(self.parts, levels, strict=True)
+            exponent = sum(part.log_survival(years - now, level) for part, level in pairs)
+            return np.exp(exponent) * self._shifted(age, now, years)
+        dates, alive = np.ravel(years), []
+        scales, ahead = self._shifted(age, now, dates), dates - now
+        for part, level in zip(self.parts, levels, strict=True):
+            scales = scales * np.exp(part.constant(ahead) + np.zeros(ahead.size))
+            alive.append(scale_by_exponential(scales, part.loading(ahead), np.atleast_1d(level)))
+            scales = 1.0
+        return reduce(np.multiply, alive).reshape(*np.shape(years)[:-1], -1)
 
     def loadings(self, age: float | None, now: float, years: Array) -> dict[str, Array]:
         return {"mortality": self.parts[0].loading(years - now)}
@@ -68,22 +82,22 @@ class Affine(StochasticMortality):
     def outlook(
         self, age: float | None, now: float, years: Array, factors: Mapping[str, Any]
     ) -> Outlook:
-        """With one factor, a few terms of a Chebyshev series in it serve any number of dates."""
-        levels = self._levels(age, now, factors) if years.size > _MOST_TERMS / 2 else None
-        if levels is not None and len(levels) == 1 and np.size(levels[0]) > _MOST_TERMS:
-            part, level = self.parts[0], levels[0]
-            # Round limits give every block the same curves, whose puts are then solved once.
-            half = 2.0 ** math.ceil(math.log2(max(0.7 * np.ptp(level), 1e-12)))
-            middle = round((level.min() + level.max()) * 2 / half) * half / 4
-            orders = np.arange(_MOST_TERMS)[:, None]
-            bessel = ive(orders, -part.loading(years - now) * half) * np.where(orders, 2, 1)
-            peak = np.exp(part.log_survival(years - now, middle - half))
-            curves = bessel * peak * self._shifted(age, now, years)
-            if (small := np.flatnonzero(np.abs(curves).max(axis=1) < 1e-10)).size:
-                terms = max(int(small[0]), 1)
-                weights = np.polynomial.chebyshev.chebvander((level - middle) / half, terms - 1)
-                return Outlook(curves[:terms], np.asarray(weights.T, dtype=float))
-        return super().outlook(age, now, years, factors)
+        """A few terms of a Chebyshev series in the factors serve any number of dates."""
+        levels = self._levels(age, now, factors) if years.size > _FEW_DATES else None
+        if levels is None or np.size(levels[0]) <= _MOST_TERMS:
+            return super().outlook(age, now, years, factors)
+        curves = np.ones((1, years.size)) * self._shifted(age, now, years)
+        orders, points = np.zeros((1, 0), int), []
+        for part, level in zip(self.parts, levels, strict=True):
+            series, scaled = _chebyshev(part, level, years - now)
+            products = curves[:, None] * series
+            old, new = np.nonzero(np.abs(products).max(axis=-1) > _NEGLIGIBLE)
+            if not old.size or new.max() == _MOST_TERMS - 1 or old.size > years.size:
+                return super().outlook(age, now, years, factors)
+            curves, orders = products[old, new], np.column_stack((orders[old], new))
+            points.append(np.polynomial.chebyshev.chebvander(scaled, new.max()).T)
+        weights = [values[order] for values, order in zip(points, orders.T, strict=True)]
+        return Outlook(curves, np.asarray(reduce(np.multiply, weights), float))
 
     def start(self, age: float | None, block: Block) -> Lives:
         return _Cohort(self, age, block)
@@ -199,6 +213,16 @@ class TwoFactor(_GaussianModel):
             share = _share(first.variance(now), second.variance(now))
             level = first.forward(now) + share * surprise
         return [level, force - level]
+
+
+def _chebyshev(part: Factor, level: Array, years: Array) -> tuple[Array, Array]:
+    """Return the coefficients of survival as a series in the level, and the levels on [−1, 1]."""
+    # Round limits give every block the same curves, whose puts are then solved only once.
+    half = 2.0 ** math.ceil(math.log2(max(0.6 * np.ptp(level), 1e-14)))
+    middle = round((level.min() + level.max()) * 2 / half) * half / 4
+    orders = np.arange(_MOST_TERMS)[:, None]
+    bessel = ive(orders, -part.loading(years) * half) * np.where(orders, 2, 1)
+    return bessel * np.exp(part.log_survival(years, middle - half)), (level - middle) / half
 
 
 def _share(first: float, second: float) -> float:

@@ -14,7 +14,7 @@ right. Tested against independent and nested simulations.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -24,17 +24,17 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import NonNegative, Positive, Rate, Share
 from hedgesim.mortality.base import Lives, Mortality
-from hedgesim.mortality.stochastic import FORCE, RandomLives, StochasticMortality
+from hedgesim.mortality.stochastic import FORCE, Outlook, RandomLives, StochasticMortality
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT
+from hedgesim.state.calendar import INSTANT, union
 
 Persistence = Annotated[float, Field(ge=0, lt=1)]
 
 BY_AGE = "mortality_by_age"
 _KEYS = ("intercept", "slope", "variance", "arch", "last_change", "last_shock")
 _SAMPLE = Block(seed=0, number=0, paths=8192)  # and as many mirror images
-_CERTAIN_DEATH = 6.0  # a log rate at which nobody survives; ARCH tails can overflow beyond it
+_LOG_RATES = -100.0, 6.0  # beyond these nobody dies or survives, and ARCH tails can overflow
 
 
 class _Terms(NamedTuple):
@@ -60,9 +60,9 @@ class _Surface:
     forecasts: dict[int, Array] = field(default_factory=dict)
     """Each model's forecast of the cumulative force, once it has been asked for."""
 
-    @property
+    @cached_property
     def force(self) -> Array:
-        return np.exp(np.minimum(self.log_rates[0], _CERTAIN_DEATH))
+        return _rates(self.log_rates[0])
 
 
 class ArArch(StochasticMortality):
@@ -131,7 +131,23 @@ class ArArch(StochasticMortality):
             share = time - surface.year - k
             return (1 - share) * hazard[k, paths] + share * hazard[k + 1, paths]
 
-        return np.exp(cumulative(now) - cumulative(years))
+        stress = factors[FORCE] / surface.force  # 1, unless the world's force has been scaled
+        return np.exp((cumulative(now) - cumulative(years)) * stress)
+
+    def outlook(
+        self, age: float | None, now: float, years: Array, factors: Mapping[str, Any]
+    ) -> Outlook:
+        """Between anniversaries, take a path's survival over the expected one as a straight line.
+
+        That is out by an eighth of the square of the surprise in the force.
+        """
+        knots = union(now, np.arange(math.ceil(now), years.max()), years.max())
+        if years.size <= knots.size or now < INSTANT or BY_AGE not in factors:
+            return super().outlook(age, now, years, factors)
+        expected = partial(Mortality.survival_from, self, age, now, factors={})
+        ratios = self.survival_from(age, now, knots[:, None], factors) / expected(knots)[:, None]
+        hats = np.array([np.interp(years, knots, row) for row in np.eye(knots.size)])
+        return Outlook(hats * expected(years), ratios)
 
     def start(self, age: float | None, block: Block) -> Lives:
         return _Cohort(_surfaces(self._terms(age), self.correlation, block, mirrored=False))
@@ -187,6 +203,10 @@ def _surfaces(
         yield _Surface(year, log_rates, changes, shocks)
 
 
+def _rates(logs: Array) -> Array:
+    return np.asarray(np.exp(np.clip(logs, *_LOG_RATES)))
+
+
 def _forecast(terms: _Terms, surface: _Surface) -> Array:
     """Return the cumulative force to each anniversary from this year's, if no more shocks come."""
     count = min(len(surface.log_rates), len(terms.log_rate) - surface.year)
@@ -195,7 +215,7 @@ def _forecast(terms: _Terms, surface: _Surface) -> Array:
     trend = terms.intercept[rows] / (1 - slope)
     echo = slope * (1 - slope**ahead) / (1 - slope)
     logs = surface.log_rates[:count] + ahead * trend + echo * (surface.changes[:count] - trend)
-    rates = np.exp(np.minimum(logs, _CERTAIN_DEATH))
+    rates = _rates(logs)
     return np.vstack((np.zeros_like(rates[:1]), np.cumsum(rates, axis=0)))
 
 

@@ -14,6 +14,8 @@ import numpy as np
 from scipy.special import exprel
 
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.elementary import exp
+from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.square_root import VarianceStep, step_variance
 
 
@@ -113,3 +115,14 @@ class SquareRoot(Factor):
             level * grown + terms.inflow,
             self.volatility**2 * (floor + terms.slope * level),
         )
+
+
+@kernel
+def scale_by_exponential(scales: Array, loadings: Array, levels: Array) -> Array:
+    """Return scale × exp(−loading × level), with a row for each date and a column for each path."""
+    out = np.empty((loadings.size, levels.size))
+    for k in range(loadings.size):
+        scale, loading, row = scales[k], loadings[k], out[k]
+        for i in range(levels.size):
+            row[i] = scale * exp(-loading * levels[i])
+    return out

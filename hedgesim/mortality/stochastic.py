@@ -14,6 +14,8 @@ from hedgesim.state.calendar import INSTANT
 
 FORCE = "mortality_force"
 """The factor that holds the cohort's force of mortality today."""
+FIRST_FACTOR = "mortality_first_factor"
+"""The factor that holds the first part of a force that has two."""
 THIS_YEAR = "mortality_this_year"
 """The factor that holds the share of those alive on the last anniversary who still are."""
 
@@ -95,6 +97,13 @@ class RandomLives(Lives):
         factors = self.move(max(float(years), self.time))
         self.time = max(float(years), self.time)
         return factors
+
+
+def scaled(factors: Mapping[str, Any], scale: float) -> dict[str, Values]:
+    """Return those of a cohort's factors that change if its force is multiplied by `scale`."""
+    shares = {name: factors[name] for name in ("survival", THIS_YEAR) if name in factors}
+    forces = {name: factors[name] * scale for name in (FORCE, FIRST_FACTOR) if name in factors}
+    return {name: alive**scale * (alive > 0) for name, alive in shares.items()} | forces
 
 
 def greek_names(mortality: Mortality) -> tuple[str, ...]:

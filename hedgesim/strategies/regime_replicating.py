@@ -29,9 +29,9 @@ from hedgesim.strategies.view import View
 class RegimeReplicating(Strategy):
     """Hold the index and rolled options, so that neither a move nor a switch changes surplus."""
 
-    options: list[Option] = Field(default=[Option(maturity=1, roll=0.25)], min_length=1)
-    """One for each regime but the first. The default is a one-year put, rolled each quarter."""
-    limit: Positive = 20.0
+    options: list[Option] = Field(default=[Option(maturity=5, roll=1)], min_length=1)
+    """One for each regime but the first. The default is a five-year put, rolled each year."""
+    limit: Positive = 5.0
     """The most index that one option may be written on, in premiums. Switches may need more."""
 
     def trades(self) -> Sequence[Instrument]:
@@ -43,7 +43,7 @@ class RegimeReplicating(Strategy):
         if len(self.options) < (needed := int(np.count_nonzero(model.intensities, axis=1).max())):
             return (
                 f"a regime can switch to {needed} others, so options must list {needed} with"
-                " different strikes or maturities"
+                " different strikes and names"
             )
         return needs_equity(basis, greeks, "delta") or expires_early(self.options, basis)
 
@@ -70,9 +70,9 @@ class RegimeReplicating(Strategy):
         units = least_squares.minimise(changes[..., 1:], changes[..., 0], -most, most, 0.0)
         if (np.abs(units) >= most).any():
             notes.warn(
-                f"hedge {view.name!r} reached its limit on some paths, where a switch barely moves"
-                " the options, and left part of the switch unhedged: roll the options more often,"
-                " lengthen them, or raise limit"
+                f"hedge {view.name!r} reached its limit on some paths, and left part of a switch"
+                " unhedged there: roll the options more often, lengthen them, spread their"
+                " strikes, or raise limit"
             )
         bought = sum(held * option["delta"] for held, option in zip(units.T, options, strict=True))
         return {"index": owed["delta"] - bought, **dict(zip(labels, units.T, strict=True))}

@@ -10,7 +10,8 @@ Regime-Switching by Fourier Space Time-Stepping Framework", equations 70 to 72.
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -28,6 +29,7 @@ from hedgesim.numerics import least_squares
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.base import Basis
 from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import Greeks
 from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
 
@@ -35,6 +37,7 @@ _SINGULAR = 1e11  # the condition number, with rows and columns brought to one s
 _HUGE = 10.0  # long plus short positions, in premiums
 _OPTIMAL = 1e-13
 _PATHS_SHOWN = 500
+_CURRENT = ("rho_current", "vega_current")
 
 
 def expires_early(instruments: Sequence[Instrument], basis: Basis) -> str | None:
@@ -55,7 +58,7 @@ class StaticPortfolio(Strategy):
     instruments: list[AnyInstrument] = Field(default=[Index(), Option(), Bond()], min_length=1)
     """What may be held. The default is the index, and a put and bond that end with the contract."""
     greeks: list[str] = Field(default=["delta", "rho", "vega"], min_length=1)
-    """What to match, such as `value`, `gamma`, `rho_1`, `mortality` or `mortality_gamma`."""
+    """What to match, such as `value`, `gamma`, `rho_1`, `vega_current` or `mortality`."""
     opening_fee: bool = False
     """Match the liability before the fee taken in advance at issue, as Hu does, not after it."""
 
@@ -73,6 +76,7 @@ class StaticPortfolio(Strategy):
         return self.instruments
 
     def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        greeks = [*greeks, *(name for name in _CURRENT if name.replace("current", "1") in greeks)]
         if missing := [name for name in self.greeks if name not in greeks]:
             return f"the engine gives no {missing[0]!r}; {suggest(missing[0], greeks)}"
         if self.opening_fee and not isinstance(basis.contract, VariableAnnuity):
@@ -104,17 +108,29 @@ class StaticPortfolio(Strategy):
 
     def _system(self, view: View) -> tuple[Array, Array]:
         """Return X as (paths, Greeks, instruments), and y."""
-        owed = dict(view.liability(*self.greeks))
+        owed = self._figures(view.liability, view)
         if self.opening_fee and view.time == 0:
             contract = view.basis.contract
             assert isinstance(contract, VariableAnnuity)
             fee = contract.rules().advance_fees(0.0)[1] * view.premium
             changes = {"value": fee, "delta": fee * view.market.beta / view.market.index}
             owed = {name: figure - changes.get(name, 0.0) for name, figure in owed.items()}
-        columns = [view.instrument(label, *self.greeks) for label in self.labels]
+        columns = [self._figures(partial(view.instrument, label), view) for label in self.labels]
         matrices = np.array([[column[name] for column in columns] for name in self.greeks])
         targets = np.stack([owed[name] for name in self.greeks], axis=1)
         return np.ascontiguousarray(matrices.transpose(2, 0, 1)), targets
+
+    def _figures(self, ask: Callable[..., Greeks], view: View) -> Greeks:
+        """Return the Greeks to match. A current one is that of the regime each path is in."""
+        by_regime = {
+            name: [n for n in view.greeks if n.startswith(name.removesuffix("current"))]
+            for name in self.greeks
+            if name in _CURRENT
+        }
+        found = ask(*(n for name in self.greeks for n in by_regime.get(name, [name])))
+        for name, names in by_regime.items():
+            found[name] = np.choose(view.market.factors["regime"], [found[n] for n in names])
+        return found
 
     def _warn_if_huge(self, premiums: Array, view: View) -> None:
         if premiums.max() <= _HUGE:

@@ -126,8 +126,9 @@ def test_the_outlook_is_survival_date_by_date(model):
         amount * model.survival_from(AGE, 3.2, year, factors)
         for year, amount in zip(years, amounts, strict=True)
     )
+    error = 1e-5 if isinstance(model, ArArch) else 1e-9  # it interpolates within each year
     assert outlook(model, AGE, 3.2, years, factors).total(amounts) == pytest.approx(
-        direct, rel=1e-9
+        direct, rel=error
     )
 
 

@@ -18,8 +18,9 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.mortality.stochastic import THIS_YEAR, Outlook, greek_names, multipliers, outlook
+from hedgesim.numerics import black
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing import strip
+from hedgesim.pricing import ENGINES, strip
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.fourier.puts import Strip, market_greeks, shared_puts
 from hedgesim.state.calendar import INSTANT
@@ -39,6 +40,7 @@ class FourierEngine(Engine):
         self._by_market = market_greeks(
             len(model.rates) if isinstance(model, RegimeSwitching) else 0
         )
+        self._strips: dict[float, strip.Strip] = {}
         self._by_mortality = greek_names(basis.mortality)
 
     @classmethod
@@ -47,11 +49,12 @@ class FourierEngine(Engine):
 
     @classmethod
     def suits(cls, basis: Basis) -> bool:
-        """On a block, the PDE is quicker for a death benefit, but it cannot see mortality move."""
+        """On a block, the PDE is much quicker for a death benefit, if it can follow mortality."""
         assert isinstance(basis.contract, VariableAnnuity)
-        is_slow = basis.contract.death_benefit is not None and basis.paths > _FEW_PATHS
-        switches = isinstance(basis.market, RegimeSwitching)
-        return basis.mortality.stochastic or (switches and not is_slow)
+        stochastic = basis.mortality.stochastic
+        if basis.contract.death_benefit and basis.paths > _FEW_PATHS:
+            return stochastic and ENGINES["pde_mortality"].refusal(basis) is not None
+        return stochastic or isinstance(basis.market, RegimeSwitching)
 
     @property
     def greeks(self) -> tuple[str, ...]:
@@ -59,7 +62,9 @@ class FourierEngine(Engine):
 
     def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
         now = float(exposure.time)
-        since, puts, income = strip.strip(self._rules, now)
+        if now not in self._strips:
+            self._strips[now] = strip.strip(self._rules, now)
+        since, puts, income = self._strips[now]
         by_market = [name for name in self._by_market if name in greeks]
         by_mortality = [name for name in self._by_mortality if name in greeks]
         found = {name: np.zeros(exposure.account.size) for name in ("value", "delta", *greeks)}
@@ -121,8 +126,11 @@ class FourierEngine(Engine):
         strikes = np.ones(years.size) * self._rules.riders[rider].growth(leg.dates)
         if isinstance(model, BlackScholes):  # one regime without interest, on discounted strikes
             curve, volatility = model.conditions(market)
-            model = RegimeSwitching(rates=[0.0], volatilities=[volatility], intensities=[[0.0]])
             regime, strikes = np.zeros(account.size, np.int64), strikes * curve.discount(years)
+            if account.size <= _FEW_PATHS:
+                figures = _lognormal_puts(years, leg.kept, strikes, account, base, volatility)
+                return {name: sums @ figures[name] for name in {"value", "delta", *greeks}}
+            model = RegimeSwitching(rates=[0.0], volatilities=[volatility], intensities=[[0.0]])
         else:
             assert isinstance(model, RegimeSwitching)
             regime = market.factors["regime"]
@@ -139,6 +147,21 @@ class FourierEngine(Engine):
             name: (sums if name == "value" else sums[:1] * kept ** orders.get(name, 0)) * figure[0]
             for name, figure in found.items()
         }
+
+
+def _lognormal_puts(
+    years: Array, kept: Array, strikes: Array, account: Array, base: Array, volatility: float
+) -> Greeks:
+    """History changes the volatility daily, and for one path Black's formula beats a transform."""
+    years, kept, strikes = years[:, None], kept[:, None], strikes[:, None]
+    put = black.put(kept * account, strikes * base, volatility * np.sqrt(years))
+    return {
+        "value": put.value,
+        "delta": kept * put.delta,
+        "gamma": kept**2 * put.gamma,
+        "rho": years * (kept * account * put.delta - put.value),
+        "vega": np.sqrt(years) * put.vega,
+    }
 
 
 def _mix(figures: Array, weights: Array | None) -> Values:

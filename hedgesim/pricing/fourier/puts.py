@@ -87,7 +87,9 @@ class RegimePuts:
         """Return a zero-coupon bond's value, and those of `greeks` that are not zero."""
         names = sorted(name for name in greeks if name.startswith("rho"))
         if (key := (round(years, 11), *names)) not in self._bonds:
-            steps = self._step(np.zeros(1), names, np.array([years]), np.ones(1, np.int64))
+            steps = row_sums(
+                *self._exponent(np.zeros(1), names), np.array([years]), np.ones(1, int)
+            )
             self._bonds[key] = steps[0, :, :, 0].real.copy()
         rows = zip(("value", *names), self._bonds[key], strict=True)
         return {name: row.take(regime) for name, row in rows}
@@ -174,16 +176,22 @@ class RegimePuts:
         u = np.arange(counts.max()) * gap
 
         bumped = [name for name in names if name.startswith(("rho", "vega"))]
-        steps = self._step(np.append(0.0, u - 0.5j), bumped, years, counts + 1)
+        matrices, directions = self._exponent(np.append(0.0, u - 0.5j), bumped)
         # A kink that the grid cannot resolve is blurred by just enough variance not to ring.
-        blur = np.maximum((_LEAST_REACH / gap / (nodes // 2)) ** 2 - deviations**2, 0.0)
-        square = u * u + 0.25
-        if blur.any() or shifts.any():
-            for step, count, shift, variance in zip(steps, counts, shifts, blur, strict=True):
-                exponent = shift * (1j * u[:count] + 0.5) - variance / 2 * square[:count]
-                step[..., 1 : count + 1] *= np.exp(exponent)
-        sums = (weights @ steps.reshape(years.size, -1).view(float)).view(complex)
-        sums = sums.reshape(-1, *steps.shape[1:]).swapaxes(0, 1)
+        blurs = np.maximum((_LEAST_REACH / gap / (nodes // 2)) ** 2 - deviations**2, 0.0)
+        square, bands = u * u + 0.25, np.ceil(np.log2(counts))
+        shape = 1 + len(bumped), len(weights), self._volatilities.size, u.size + 1
+        sums = np.zeros(shape, complex)
+        for band in np.unique(bands):  # a long put needs far fewer frequencies than a short one
+            dates = bands == band
+            end = counts[dates].max() + 1
+            steps = row_sums(matrices[:end], directions[:, :end], years[dates], counts[dates] + 1)
+            if shifts.any() or blurs.any():
+                exponents = np.outer(shifts[dates], 1j * u[: end - 1] + 0.5)
+                exponents -= np.outer(blurs[dates] / 2, square[: end - 1])
+                steps[..., 1:] *= np.exp(exponents)[:, None, None]
+            added = (weights[:, dates] @ steps.reshape(len(steps), -1).view(float)).view(complex)
+            sums[..., :end] += added.reshape(-1, *steps.shape[1:]).swapaxes(0, 1)
         sums = sums[[1 + bumped.index(name) if name in bumped else 0 for name in names]]
 
         repeats = 1 / math.expm1(period / 2)
@@ -198,17 +206,15 @@ class RegimePuts:
                 constant[k] = 0.0
         return _Spectrum(lowest, period, nodes, u, terms, constant, slope)
 
-    def _step(
-        self, frequencies: Values, names: Sequence[str], years: Array, counts: Integers
-    ) -> Values:
-        """Return exp(Ψτ)·1, and its derivative for each rho or vega in `names`."""
+    def _exponent(self, frequencies: Values, names: Sequence[str]) -> tuple[Values, Values]:
+        """Return Ψ, and the diagonal of its derivative for each rho or vega in `names`."""
         iu, regimes = 1j * frequencies[:, None], np.arange(1, self._volatilities.size + 1)
         directions = np.empty((len(names), iu.size, regimes.size), complex)
         for k, name in enumerate(names):
             greek, _, regime = name.partition("_")
             change = iu - 1 if greek == "rho" else self._volatilities * iu * (iu - 1)
             directions[k] = change * (regimes == int(regime)) if regime else change
-        return row_sums(self._model.exponent(frequencies), directions, years, counts)
+        return self._model.exponent(frequencies), directions
 
 
 def market_greeks(regimes: int) -> tuple[str, ...]:
