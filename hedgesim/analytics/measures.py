@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hedgesim.analytics.cases import Case, is_replayed, split
+from hedgesim.analytics.cases import Case, is_replayed
 from hedgesim.analytics.estimates import Estimate, Sample, effectiveness, figures
 from hedgesim.analytics.ride import ride
 from hedgesim.strategies.hedge import UNHEDGED
@@ -18,10 +18,10 @@ def level_name(level: float) -> str:
 
 
 class Measures:
-    """Measures over a result's `paths` and `ledger`. Each sample is sorted only once."""
+    """Measures over a result's `paths` and `ledger`, split by case. Each is sorted only once."""
 
-    def __init__(self, paths: pd.DataFrame, ledger: pd.DataFrame) -> None:
-        self.paths, self.ledgers = split(paths), split(ledger)
+    def __init__(self, paths: dict[Case, pd.DataFrame], ledgers: dict[Case, pd.DataFrame]) -> None:
+        self.paths, self.ledgers = paths, ledgers
         self.samples = {case: Sample(rows["pnl"]) for case, rows in self.paths.items()}
         self.rides = {case: ride(rows) for case, rows in self.ledgers.items()}
 

@@ -13,6 +13,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -94,7 +95,7 @@ def _tick(value: float, _: object) -> str:
 
 def amounts(axis: Any, label: str = "") -> None:
     """Label an axis of numbers."""
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(_tick))
     axis.set_label_text(label)
 
@@ -144,8 +145,8 @@ def grid_height(count: int, one_row: float = 3.2) -> float:
 
 def panels(figure: Figure, titles: Sequence[str], **sharing: Any) -> list[Axes]:
     """Return axes in a grid, one for each title."""
-    rows, columns = grid_shape(len(titles))
-    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    height, columns = grid_shape(len(titles))
+    grid = list(figure.subplots(height, columns, squeeze=False, **sharing).ravel())
     for spare in grid[len(titles) :]:
         spare.remove()
     for axes, title in zip(grid, titles, strict=False):
@@ -153,12 +154,22 @@ def panels(figure: Figure, titles: Sequence[str], **sharing: Any) -> list[Axes]:
     return grid[: len(titles)]
 
 
-def timeline(axes: Axes, rows: pd.DataFrame) -> Any:
-    """Return the dates of `rows`, or their years if they have none, and label the axis."""
-    if "date" in rows and pd.notna(rows["date"].iloc[0]):
-        return rows["date"].to_numpy()
+def rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Label the rows 0, 1, 2, ... of a chart of bars, from the top."""
+    axes.set_yticks(range(len(labels)), [wrap(label, 32) for label in labels])
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+
+
+def timeline(axes: Axes, table: pd.DataFrame, narrow: bool = False) -> Any:
+    """Return the dates of `table`, or its years if it has none, and label the axis."""
+    if "date" in table and pd.notna(table["date"].iloc[0]):
+        if narrow:
+            locator = AutoDateLocator(minticks=2, maxticks=5)
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        return table["date"].to_numpy()
     amounts(axes.xaxis, "Years from sale")
-    return rows["time"].to_numpy()
+    return table["time"].to_numpy()
 
 
 def heatmap(axes: Axes, table: pd.DataFrame, write: Any, reach: float, losses: bool) -> None:

@@ -104,5 +104,8 @@ def _column(subject: Subject, frame: pd.DataFrame, name: str, column: Column) ->
 
     errors = frame.get(f"{name}_error") if column.kind != "general" else None
     errors = [None] * len(frame) if errors is None else errors
-    cells = [Cell(write(x), write(error)) for x, error in zip(frame[name], errors, strict=True)]
+    spreads = [write(error) for error in errors]
+    # An error that rounds to nothing would only add clutter.
+    spreads = [text if text.strip("0.%") else "" for text in spreads]
+    cells = [Cell(write(x), text) for x, text in zip(frame[name], spreads, strict=True)]
     return _Laid(column.heading, pd.api.types.is_numeric_dtype(frame[name]), cells)

@@ -28,6 +28,7 @@ class Table:
     """The columns to show after the variant and hedge. The default is all, as they are."""
     note: str = ""
     most_rows: int = 60
+    """How many rows the page shows. With 0, the table is only for Python."""
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,15 @@ from hedgesim.reporting.combining import combine
 from hedgesim.reporting.parts import Chart, Table
 from hedgesim.reporting.sections import (
     assumptions,
+    attribution,
+    cascade,
     choice,
     distribution,
     exhibits,
     outcome,
     sweep,
     through_time,
+    vm21,
 )
 from hedgesim.reporting.subject import Subject
 from hedgesim.studies.result import Result
@@ -33,12 +36,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SECTIONS = (
+    cascade.section,
     outcome.section,
     sweep.section,
     distribution.by_date_of_sale,
     distribution.section,
     through_time.section,
+    attribution.section,
     choice.section,
+    vm21.section,
     exhibits.segments,
     exhibits.policyholders,
     exhibits.static_portfolios,
@@ -52,10 +58,11 @@ class Report:
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
-        self._sections = [made for make in _SECTIONS if (made := make(subject)) and made.parts]
+        sections = [made for make in _SECTIONS if (made := make(subject))]
+        self._sections = [section for section in sections if section.parts]
         parts = [part for section in self._sections for part in section.parts]
         self._charts = {part.name: part for part in parts if isinstance(part, Chart)}
-        self.findings: list[str] = [s for section in self._sections for s in section.findings]
+        self.findings: list[str] = [s for section in sections for s in section.findings]
         """The sentences that open the report."""
         self.tables: dict[str, pd.DataFrame] = {
             part.name: part.frame for part in parts if isinstance(part, Table)

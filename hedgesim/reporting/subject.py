@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from hedgesim.analytics.cases import Case
+from hedgesim.analytics.cascade import POOLED, STEP, cascades
+from hedgesim.analytics.cases import Case, split
 from hedgesim.analytics.measures import Measures, level_name
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
@@ -26,12 +27,21 @@ _SIDE_BY_SIDE = 6
 class Subject:
     def __init__(self, result: Result, settings: ReportSettings, variant: str | None) -> None:
         self.result, self.settings = result, settings
+        runs, paths = (
+            {item["name"]: item for item in result.manifest["variants"]},
+            split(result.paths),
+        )
+        self.cascades = cascades({name: item["labels"] for name, item in runs.items()}, paths)
         self.variants: dict[str, dict[str, Any]] = {
-            item["name"]: item for item in result.manifest["variants"]
+            name: item | {"labels": {key: x for key, x in item["labels"].items() if key != STEP}}
+            for name, item in runs.items()
+            if item["labels"].get(STEP, POOLED) == POOLED
         }
+        """The manifest's variants by name, but for the runs that only a cascade needs."""
+        paths = {case: rows for case, rows in paths.items() if case[0] in self.variants}
         if variant is not None and variant not in self.variants:
             raise InputError(f"there is no variant {variant!r}; {suggest(variant, self.variants)}")
-        self.measures = Measures(result.paths, result.ledger)
+        self.measures = Measures(paths, split(result.ledger))
         self.focus = variant or self._first_hedged()
         """The variant that is shown where there is room for only one."""
         few = variant is None and len(self.variants) <= _SIDE_BY_SIDE
@@ -70,6 +80,16 @@ class Subject:
     @property
     def is_history(self) -> bool:
         return bool(self.variants[self.focus]["is_history"])
+
+    @property
+    def is_indexed(self) -> bool:
+        return bool((self.scenario.get("contract") or {}).get("kind") == "indexed_annuity")
+
+    @property
+    def safest(self) -> str:
+        """The focus's hedge with the least risk, or `unhedged` if it has none."""
+        hedges = self.hedges(bare=False) or [UNHEDGED]
+        return min(hedges, key=lambda hedge: self.rows[self.focus, hedge]["std"])
 
     @property
     def is_one_path(self) -> bool:

@@ -15,7 +15,7 @@ from hedgesim.numerics.arrays import Array, Values
 from hedgesim.simulation.attribution_step import Ask, Lines, Opening, Step
 from hedgesim.simulation.business import EXPERIENCE
 from hedgesim.simulation.clock import Duty
-from hedgesim.simulation.desk import RECORD, Desk
+from hedgesim.simulation.desk import ISSUE, RECORD, Desk
 from hedgesim.simulation.journal import dated
 from hedgesim.simulation.output import Columns, Piece
 from hedgesim.simulation.run import Run
@@ -30,6 +30,7 @@ LINES = (
 _ROW = {name: row for row, name in enumerate(LINES)}
 _BOOKED = dict(zip(("mortality", "behaviour"), EXPERIENCE, strict=True)) | {"sale": "sale"}
 """The lines that the business keeps itself. A book's `sale` is its new business."""
+_BATCH = 512
 
 
 def attributed_paths(run: Run) -> int:
@@ -38,11 +39,12 @@ def attributed_paths(run: Run) -> int:
 
 
 class _Side:
-    """The lines of the liability or of one hedge."""
+    """The lines of the liability or of one hedge. Few paths are summed many ticks at a time."""
 
     def __init__(self, run: Run) -> None:
-        self.today = np.zeros((len(LINES), run.block.paths))
-        self._periods = np.empty((run.clock.times.size, len(LINES), run.kept))
+        paths, self._kept = run.block.paths, run.kept
+        self._waiting, self._filled = np.zeros((_BATCH // paths + 1, len(LINES), paths)), 0
+        self._periods: list[Array] = []
         self._totals, self._gross = np.zeros((2, len(LINES), attributed_paths(run)))
         self._so_far: Lines = {}
 
@@ -52,21 +54,25 @@ class _Side:
         self._so_far[name] = level
         return change
 
-    def add(self, lines: Lines, units: Values = 1.0) -> None:
+    def add(self, lines: Lines, units: Values = None) -> None:
+        today = self._waiting[self._filled]
         for name, amount in lines.items():
-            self.today[_ROW[name]] += amount * units
+            today[_ROW[name]] += amount if units is None else amount * units
 
-    def close(self, tick: int, total: Values) -> None:
-        today = self.today
-        today[-1] = total - today.sum(axis=0)
-        self._periods[tick] = today[:, : self._periods.shape[2]]
-        counted = today[:, : self._totals.shape[1]]
-        self._totals += counted
-        self._gross += np.abs(counted)
-        today.fill(0.0)
+    def close(self, total: Values, is_last: bool) -> None:
+        self._waiting[self._filled, -1] = total
+        self._filled += 1
+        if is_last or self._filled == len(self._waiting):
+            batch = self._waiting[: self._filled, :, : self._totals.shape[1]]
+            batch[:, -1] -= batch[:, :-1].sum(axis=1)
+            self._periods.append(batch[..., : self._kept].copy())
+            self._totals += batch.sum(axis=0)
+            self._gross += np.abs(batch).sum(axis=0)
+            self._waiting.fill(0.0)
+            self._filled = 0
 
     def periods(self) -> Columns:
-        lines = self._periods.transpose(1, 2, 0).reshape(len(LINES), -1)
+        lines = np.concatenate(self._periods).transpose(1, 2, 0).reshape(len(LINES), -1)
         return dict(zip(LINES, lines, strict=True)) | {"total": lines.sum(axis=0)}
 
     def totals(self) -> Columns:
@@ -88,19 +94,27 @@ class Attribution:
         self._keys: dict[Security, object] = {}
 
     def duties(self) -> Iterator[Duty]:
+        yield Duty(Stage.MARK, self._run.clock.all[1:-1], self._ask_early, ISSUE)
         yield Duty(Stage.MARK, self._run.clock.all, self._record, RECORD)
+
+    def _ask_early(self) -> None:
+        """Ask before the hedges do, so that one call to the engine serves everybody."""
+        assert self._owed is not None
+        self._ask_liability(self._run.valuation, self._owed[0].greeks)
+
+    @property
+    def _is_last(self) -> bool:
+        return self._run.clock.tick == self._run.clock.last
 
     def _record(self) -> None:
         run = self._run
-        if run.clock.tick < run.clock.last:  # asked first, so that one valuation gives them all
-            self._ask_liability(run.valuation, ("value", "delta", "gamma"))
         self._close_liability()
         units = self._explain_units()
         for desk, side, held in zip(run.desks, self._hedges, self._held, strict=True):
             for key, amount in held:
                 side.add(units[key], amount)
             self._close_hedge(desk, side)
-        if run.clock.tick < run.clock.last:
+        if not self._is_last:
             self._open()
 
     def _ask_liability(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
@@ -124,7 +138,7 @@ class Attribution:
             side.add(step.explain(exposure, self._ask_liability, bool(run.plan.overlays)), -1.0)
             # Income was counted in the liability, which rises by as much once it has been received.
             side.add(booked | {"fees": fees, "time": -fees})
-        side.close(run.clock.tick, total)
+        side.close(total, self._is_last)
 
     def _explain_units(self) -> dict[object, Lines]:
         if self._quoted is None:
@@ -154,15 +168,14 @@ class Attribution:
         return before[0] != now[0]
 
     def _close_hedge(self, desk: Desk, side: _Side) -> None:
-        gains: Values = 0.0
-        costs: Values = 0.0
-        for label, position in desk.positions.items():
-            gain = side.change(f"gain {label}", position.gains() + position.dividends())
-            if isinstance(position.instrument, Index):
-                side.today[_ROW["equity"]] += gain
-            gains, costs = gains + gain, costs - position.costs()
-        side.today[_ROW["costs"]] = costs = side.change("costs", costs)
-        side.close(self._run.clock.tick, gains + costs)
+        so_far: Lines = {"equity": 0.0, "costs": 0.0, "others": 0.0}
+        for position in desk.positions.values():
+            name = "equity" if isinstance(position.instrument, Index) else "others"
+            so_far[name] = so_far[name] + position.gains() + position.dividends()
+            so_far["costs"] = so_far["costs"] - position.costs()
+        equity, costs, others = (side.change(name, level) for name, level in so_far.items())
+        side.add({"equity": equity, "costs": costs})
+        side.close(equity + costs + others, self._is_last)
 
     def _open(self) -> None:
         """Note the exposures with which the next step begins."""

@@ -97,7 +97,7 @@ def _quotes(subject: Subject) -> Table:
         frame = frame.iloc[:1]
     return Table(
         "price",
-        "The price at the (first) sale" if subject.is_history else "The price",
+        "The price at the first sale" if subject.stored("sales") is not None else "The price",
         frame,
         columns,
         note,

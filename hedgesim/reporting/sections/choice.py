@@ -70,9 +70,10 @@ def _aversions(row: dict[str, Any]) -> str | None:
     low, high = row["best_from"], row["best_to"]
     if math.isnan(low):
         return None
+    least, most = (words.general(float(f"{bound:.2g}")) for bound in (low, high))
     if math.isinf(high):
-        return f"{low:.2g} or more" if low else "any size"
-    return f"{low:.2g} to {high:.2g}"
+        return f"{least} or more" if low else "any size"
+    return f"{least} to {most}"
 
 
 def _name(subject: Subject, case: Case, several: bool) -> str:

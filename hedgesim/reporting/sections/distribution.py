@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.analytics.estimates import Sample
 from hedgesim.reporting import drawing, words
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
@@ -14,6 +13,7 @@ from hedgesim.strategies.hedge import UNHEDGED
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _WITHIN = (1, 3)
+_MOST_PANELS = 3
 
 
 def section(subject: Subject) -> Section | None:
@@ -29,8 +29,8 @@ def section(subject: Subject) -> Section | None:
     columns = {f"p{n:02}": Column("Median" if n == 50 else f"{n}%") for n in _PERCENTILES}
     columns |= {f"within{n}": Column(f"Within ±{n}% of premium", "percent") for n in _WITHIN}
     note = "The outer 0.5% at each end is off the scale." * (not subject.is_history)
-    if _close_up(subject):
-        note = f"The right panel is a close-up of the narrowest. {note}"
+    if len(_groups(subject)) > 1:
+        note = f"A close-up leaves out the widest, and shows any peak that is cut off. {note}"
     title = "Percentiles of P&L" + subject.for_focus * (len(subject.shown) == 1)
     heading = f"P&L over {subject.path_noun}s{subject.for_focus}"
     chart = Chart("distribution", heading, partial(_draw, subject), note)
@@ -48,29 +48,36 @@ def _span(subject: Subject, hedges: list[str]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _close_up(subject: Subject) -> list[str]:
-    """Return the hedges that are too narrow to read on the scale of the widest."""
+def _groups(subject: Subject) -> list[list[str]]:
+    """Return the hedges of each panel: each leaves out those too wide for the rest to be read."""
     widths = {hedge: np.ptp(_span(subject, [hedge])) for hedge in subject.hedges()}
-    return [hedge for hedge, width in widths.items() if width < 0.4 * max(widths.values())]
+    groups = [list(widths)]
+    while len(groups) < _MOST_PANELS:
+        widest = max(widths[hedge] for hedge in groups[-1])
+        if not (narrow := [hedge for hedge in groups[-1] if widths[hedge] < 0.35 * widest]):
+            break
+        groups.append(narrow)
+    return groups
 
 
 def _draw(subject: Subject, figure: Figure) -> None:
-    narrow, everyone = _close_up(subject), subject.hedges()
-    groups = [everyone, narrow] if narrow else [everyone]
-    paths = subject.variants[subject.focus]["paths"]
-    for axes, hedges in zip(drawing.panels(figure, [""] * len(groups)), groups, strict=True):
+    groups, paths = _groups(subject), subject.variants[subject.focus]["paths"]
+    titles = ["All", "Close up", "Closer still"][: len(groups)] if len(groups) > 1 else [""]
+    for axes, hedges in zip(drawing.panels(figure, titles), groups, strict=True):
         edges = np.linspace(*_span(subject, hedges), int(np.clip(1.5 * paths**0.5, 10, 70)) + 1)
+        peaks = []
         for hedge in hedges:
-            sample: Sample = subject.measures.samples[subject.focus, hedge]
-            shares, colour = (
-                np.diff(sample.ordered.searchsorted(edges)) / paths,
-                subject.colours[hedge],
-            )
-            axes.stairs(shares, edges, fill=True, color=colour, alpha=0.12)
-            axes.stairs(shares, edges, color=colour, linewidth=1.4)
+            ordered = subject.measures.samples[subject.focus, hedge].ordered
+            shares, colour = np.diff(ordered.searchsorted(edges)) / paths, subject.colours[hedge]
+            outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
+            axes.fill(*outline, color=colour, alpha=0.12, linewidth=0)
+            axes.plot(*outline, color=colour, linewidth=1.3)
+            peaks.append(shares.max())
+        axes.set_ylim(0, 1.05 * min(max(peaks), 4 * min(peaks)) or 1.0)
         drawing.amounts(axes.xaxis, "P&L, present value")
-        drawing.shares(axes.yaxis, f"Share of {subject.path_noun}s")
-    drawing.hedge_legend(figure, subject, everyone)
+        drawing.shares(axes.yaxis, f"Share of {subject.path_noun}s" * (hedges is groups[0]))
+        axes.locator_params(axis="x", nbins=7 - len(groups))
+    drawing.hedge_legend(figure, subject, groups[0])
 
 
 def by_date_of_sale(subject: Subject) -> Section | None:

@@ -93,10 +93,7 @@ def static_portfolios(subject: Subject) -> Section | None:
             drawing.zero_line(axes, upright=True)
             drawing.amounts(axes.xaxis, "Value held")
             axes.locator_params(axis="x", nbins=3)
-        grid[0].set_yticks(
-            range(len(instruments)), [drawing.wrap(name, 24) for name in instruments]
-        )
-        grid[0].set_ylim(len(instruments) - 0.5, -0.5)
+            drawing.rows(axes, instruments)
 
     height = drawing.grid_height(opening["hedge"].nunique(), 1.2 + 0.24 * len(instruments))
     units = opening.pivot(index="hedge", columns="instrument", values="units")[instruments]

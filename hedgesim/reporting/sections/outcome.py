@@ -34,7 +34,7 @@ def section(subject: Subject) -> Section:
 
 
 def _one_path(subject: Subject) -> list[Table | Chart]:
-    paths = subject.result.paths
+    paths = pd.concat(subject.measures.paths.values())
     lines = paths[["variant", "hedge", "claims", "costs", "pnl"]].assign(
         income=paths["fees"] + paths["charges"],
         liability=paths["liability"] if paths["liability"].any() else math.nan,
@@ -124,9 +124,10 @@ def _tell_one_path(subject: Subject) -> list[str]:
     said.append(ending + ".")
     steadiest = min(cases, key=lambda case: rows[case]["std"])
     if pd.notna((row := rows[steadiest])["effectiveness"]):
+        removes = _removes(row["effectiveness"], "the variance of monthly P&L")
         said.append(
-            f"{_lead_in(subject, steadiest, 'steadiest')} {_removes(row['effectiveness'])} the"
-            f" variance of monthly P&L, with a worst drawdown of {money(row['drawdown'])} and"
+            f"{_lead_in(subject, steadiest, 'steadiest')} {removes},"
+            f" with a worst drawdown of {money(row['drawdown'])} and"
             f" trading costs of {money(-row['costs'])}. One path shows how steady a hedge is, but"
             " its final P&L is partly luck."
         )
@@ -153,13 +154,11 @@ def _tell_many_paths(subject: Subject) -> list[str]:
     safest, riskiest = (pick(cases, key=lambda case: rows[case]["std"]) for pick in (min, max))
     if pd.isna(removed := rows[safest]["effectiveness"]):
         return [*said, f"With {subject.name(safest)} {tell(safest)}."]
-    said.append(
-        f"{_lead_in(subject, safest, 'safest')} {_removes(removed)} the variance: {tell(safest)}."
-    )
+    said.append(f"{_lead_in(subject, safest, 'safest')} {_removes(removed)}: {tell(safest)}.")
     if riskiest != safest:
         said[-1] += (
             f" The least effective, {subject.name(riskiest)},"
-            f" {_removes(rows[riskiest]['effectiveness'])} it."
+            f" {_removes(rows[riskiest]['effectiveness'], 'it')}."
         )
     return said
 
@@ -169,7 +168,9 @@ def _lead_in(subject: Subject, case: Case, most: str) -> str:
     return f"The {most} hedge, {name}," if len(_hedged(subject)) > 1 else f"The hedge {name}"
 
 
-def _removes(share: float) -> str:
+def _removes(share: float, variance: str = "the variance") -> str:
+    if share < -1:
+        return f"multiplies {variance} by {words.fixed(1 - share, 1)}"
     if share < 0:
-        return f"adds {words.percent(-share)} to"
-    return "removes over 99.9% of" if share > 0.999 else f"removes {words.percent(share, 1)} of"
+        return f"adds {words.percent(-share)} to {variance}"
+    return f"removes {'over 99.9%' if share > 0.999 else words.percent(share, 1)} of {variance}"

@@ -137,9 +137,7 @@ def _draw_dots(subject: Subject, figure: Figure) -> None:
             axes.barh(places_down, own[measure], 0.9 * thickness, color=subject.colours[hedge])
         drawing.zero_line(axes, upright=True)
         drawing.amounts(axes.xaxis, "Present value")
-        axes.grid(False, axis="y")
-    grid[0].set_yticks(range(len(places)), [drawing.wrap(subject.label(v), 32) for v in places])
-    grid[0].set_ylim(len(places) - 0.5, -0.5)
+        drawing.rows(axes, [subject.label(variant) for variant in places])
     drawing.hedge_legend(figure, subject, hedges)
 
 
@@ -148,7 +146,7 @@ def _tell(subject: Subject) -> list[str]:
     money, figures, said = subject.money, subject.figures, []
     hedges = subject.hedges(bare=False) or [UNHEDGED]
     if len(hedges) > 2:
-        hedges = [min(hedges, key=lambda hedge: subject.rows[subject.focus, hedge]["std"])]
+        hedges = [subject.safest]
     for hedge in hedges:
         own = figures[figures["hedge"] == hedge]
         low, high = (own.loc[row] for row in (own["mean"].idxmin(), own["mean"].idxmax()))

@@ -49,7 +49,10 @@ def _draw_surplus(subject: Subject, variants: list[str], figure: Figure) -> None
         for hedge in subject.hedges(variant):
             rows = _first_path(subject, (variant, hedge))
             axes.plot(
-                drawing.timeline(axes, rows), rows["surplus"], c=subject.colours[hedge], lw=1.1
+                drawing.timeline(axes, rows, len(grid) > 1),
+                rows["surplus"],
+                c=subject.colours[hedge],
+                lw=1.1,
             )
         drawing.zero_line(axes)
     drawing.amounts(grid[0].yaxis, "Surplus")
@@ -77,8 +80,9 @@ def _draw_tracking(subject: Subject, figure: Figure) -> None:
         bottom.plot(times, bare[name], dashes, color=drawing.INK, linewidth=1, label=name)
     if states:
         bottom.legend(loc="lower left", bbox_to_anchor=(0, 0.96), ncols=2, borderaxespad=0)
-    indexed = (subject.scenario.get("contract") or {}).get("kind") == "indexed_annuity"
-    drawing.amounts(bottom.yaxis, "Per policy" if states else "CPI" if indexed else "Index")
+    drawing.amounts(
+        bottom.yaxis, "Per policy" if states else "CPI" if subject.is_indexed else "Index"
+    )
 
 
 def _profile(subject: Subject, one_path: bool) -> list[Table | Chart]:

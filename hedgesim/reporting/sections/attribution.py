@@ -1,0 +1,164 @@
+"""Where the P&L came from."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hedgesim.analytics.attribution import CONVEXITY, attribute
+from hedgesim.analytics.cases import split
+from hedgesim.reporting import drawing, words
+from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.reporting.subject import Subject
+from hedgesim.simulation.attribution import LINES
+from hedgesim.strategies.hedge import UNHEDGED
+
+_CAUSES = {
+    "sale": "the price at the sale",
+    "equity": "equity moves",
+    "convexity": "gamma net of time and fees",
+    "rates": "interest rates",
+    "volatility": "volatility",
+    "inflation": "inflation",
+    "costs": "trading costs",
+    "mortality": "mortality",
+    "behaviour": "policyholder behaviour",
+    "basis": "the fund's basis",
+    "unexplained": "the unexplained rest",
+}
+_TEXT = (
+    "Each period's P&L is split by cause, and the lines add up to the ledger exactly. Gamma is what"
+    " large moves cost, and time and fees are what the hedger's model allows for them, so charts"
+    " show the three together. The other lines are departures from that model. The unexplained"
+    " rest holds higher-order terms, and grows with the length of a step."
+)
+_MATERIAL = 0.001  # of the premium
+_CLEAR = 3  # standard errors: many lines are looked at, so the usual two would mislead
+
+
+def section(subject: Subject) -> Section | None:
+    if subject.stored("attribution_totals") is None:
+        return None
+    cases = [case for case in subject.measures.paths if case[0] in subject.shown]
+    totals = subject.result.tables["attribution_totals"]
+    table = attribute(totals, cases, subject.measures.has_errors)
+    seen = [
+        name
+        for name in (*LINES, "convexity")
+        if name == "unexplained" or _is_visible(subject, table, name)
+    ]
+    lines, causes = [n for n in LINES if n in seen], [n for n in _CAUSES if n in seen]
+    own = table[table["variant"] == subject.focus]
+    net = {row["hedge"]: row for row in own[own["side"] == "net"].to_dict("records")}
+    paths, noun = net[UNHEDGED]["paths"], subject.path_noun
+    note = ""
+    if paths < subject.variants[subject.focus]["paths"]:
+        note = (
+            f"From the first {words.count(paths, noun)} only, so totals differ from the results"
+            ' above; simulation.attribution = "all" uses every one. '
+        )
+    title = f"{'P&L' if paths == 1 else 'Mean P&L and risk'} by cause{subject.for_focus}"
+    height = 1.3 + len(causes) * (0.14 + 0.075 * len(net))
+    parts: list[Table | Chart] = [
+        Chart("attribution", title, partial(_draw_bars, subject, net, causes), note, height),
+        _by_side(subject, own, lines, note),
+    ]
+    if subject.variants[subject.focus]["paths"] == 1:
+        moving = [name for name in causes if name != "sale"][:9]
+        title = f"The P&L so far, by cause{subject.for_focus}"
+        draw, height = (
+            partial(_draw_running, subject, moving),
+            drawing.grid_height(len(moving), 2.6),
+        )
+        parts += [Chart("attribution_through_time", title, draw, "Scales differ.", height)] * (
+            subject.stored("attribution") is not None
+        )
+    columns = {name: Column(name.capitalize()) for name in (*lines, "total")}
+    columns["unexplained_share"] = Column("Rest ÷ gross", "percent")
+    note = "Gross is the sum of the sizes of the named lines, period by period, on both sides."
+    title = "Liability and hedge together" + subject.for_focus * (len(subject.shown) == 1)
+    together = table[table["side"] == "net"].drop(columns="side")
+    parts.append(Table("attribution", title, together, columns, note))
+    return Section("Where the P&L came from", parts, _TEXT, _tell(subject, net, causes))
+
+
+def _is_visible(subject: Subject, table: pd.DataFrame, line: str) -> bool:
+    size = np.fmax(table[line].abs(), table[f"{line}_std"]).max()
+    return subject.money.figure(size) != subject.money.figure(0.0)
+
+
+def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str], note: str) -> Table:
+    """Return a row for each line, and a column for the liability and for each hedge alone."""
+    names, frame = [*lines, "total"], {}
+    columns = {"line": Column("Line", "general")}
+    for row in table.to_dict("records"):
+        if row["side"] == ("liability" if row["hedge"] == UNHEDGED else "hedge"):
+            bare = row["hedge"] == UNHEDGED
+            key = "liability" if bare else f"hedge_{row['hedge']}"
+            columns[key] = Column("Liability" if bare else f"Hedge: {row['hedge']}")
+            frame[key] = [row[name] for name in names]
+            frame[f"{key}_error"] = [row[f"{name}_error"] for name in names]
+    title = f"The liability, and each hedge alone{subject.for_focus}"
+    return Table("attribution_by_side", title, pd.DataFrame({"line": names} | frame), columns, note)
+
+
+def _heading(cause: str) -> str:
+    return "Gamma, time and fees" if cause == "convexity" else cause.capitalize()
+
+
+def _draw_bars(
+    subject: Subject, net: dict[str, dict[str, Any]], causes: list[str], figure: Figure
+) -> None:
+    views = {"": ""} if net[UNHEDGED]["paths"] == 1 else {"Mean": "", "Standard deviation": "_std"}
+    grid, thickness = drawing.panels(figure, list(views), sharey=True), 0.8 / len(net)
+    for axes, suffix in zip(grid, views.values(), strict=True):
+        for number, (hedge, row) in enumerate(net.items()):
+            places = np.arange(len(causes)) - 0.4 + (number + 0.5) * thickness
+            sizes = np.array([row[cause + suffix] for cause in causes])
+            axes.barh(places, sizes, 0.9 * thickness, color=subject.colours[hedge])
+            if not suffix and pd.notna(row["total_error"]):
+                errors = np.array([row[f"{cause}_error"] for cause in causes])
+                axes.hlines(places, sizes - errors, sizes + errors, drawing.INK, linewidth=0.7)
+        drawing.zero_line(axes, upright=True)
+        drawing.amounts(axes.xaxis, "Present value")
+        drawing.rows(axes, [_heading(cause) for cause in causes])
+    drawing.hedge_legend(figure, subject, list(net))
+
+
+def _draw_running(subject: Subject, causes: list[str], figure: Figure) -> None:
+    sides = split(subject.stored("attribution"))
+    owed = sides[subject.focus, None]
+    grid = drawing.panels(figure, [_heading(cause) for cause in causes])
+    for axes, cause in zip(grid, causes, strict=True):
+        lines = list(CONVEXITY) if cause == "convexity" else [cause]
+        times = drawing.timeline(axes, owed, narrow=True)
+        for hedge in subject.hedges():
+            amounts = owed[lines].to_numpy().sum(axis=1)
+            if hedge != UNHEDGED:
+                amounts = amounts + sides[subject.focus, hedge][lines].to_numpy().sum(axis=1)
+            width = 2.5 if hedge == UNHEDGED and cause != "equity" else 1.0  # it is often covered
+            axes.plot(times, np.cumsum(amounts), color=subject.colours[hedge], linewidth=width)
+        drawing.amounts(axes.yaxis, "Present value" * axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
+    drawing.hedge_legend(figure, subject, subject.hedges())
+
+
+def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -> list[str]:
+    money, row = subject.money, net[subject.safest]
+    start = f"With {subject.name((subject.focus, subject.safest))}{subject.for_focus}"
+    least = _MATERIAL * money.premium
+    large = [
+        name
+        for name in sorted(causes, key=lambda name: -abs(row[name]))
+        if abs(row[name]) > least and not abs(row[name]) < _CLEAR * row[f"{name}_error"]
+    ][:3]
+    listed = [f"{_CAUSES[name]} ({money(row[name])})" for name in large]
+    if subject.variants[subject.focus]["paths"] == 1:
+        return [f"{start}, the P&L comes mostly from {words.listed(listed)}."] if large else []
+    if row["paths"] < 20:
+        return []
+    risky = sorted(causes, key=lambda name: -row[f"{name}_std"])
+    risky = [name for name in risky[:2] if row[f"{name}_std"] >= 0.5 * row[f"{risky[0]}_std"]]
+    text = f"{start}, the risk comes mostly from {', and from '.join(_CAUSES[n] for n in risky)}"
+    return [text + (f"; the mean is moved by {words.listed(listed)}." if large else ".")]
