@@ -83,7 +83,7 @@ class HestonPdeEngine(Engine):
         if self._model.short_rate.follows_curve:
             surface, matched = self._follow(exposure, market, rates)
         else:
-            surface, matched = self._surface(lag), deviation
+            surface, matched = self._surface(), deviation
         unit = replace(surface.frame, rates=rates, lag=lag).unit(exposure.time, deviation)
         return surface.read(exposure, unit, market.factors["variance"], matched)
 
@@ -118,7 +118,7 @@ class HestonPdeEngine(Engine):
         follows = self._model.short_rate.follows_curve
         if not self._rules.riders or (follows and 0.0 not in self._surfaces):
             return {}
-        surface = self._surfaces[0.0] if follows else self._surface(0.0)
+        surface = self._surfaces[0.0] if follows else self._surface()
         return {"surrender_boundary": boundary.tabulate(surface, variance.initial or variance.mean)}
 
     @property
@@ -127,18 +127,17 @@ class HestonPdeEngine(Engine):
         free = self.basis.is_american and self._reduces and grid.is_reducible(self.basis)
         return self.basis.settings.refinement + 1 + free
 
-    def _surface(self, lag: float) -> Surface:
-        """Return the surface of a model with its own rates, for a policy sold at time `lag`."""
-        lag = 0.0 if self._reduces and grid.is_reducible(self.basis) else round(lag * 12) / 12
-        if lag not in self._surfaces:
+    def _surface(self) -> Surface:
+        """Return the surface from issue of a model that has its own rates."""
+        if not self._surfaces:
             frame, variance = (
-                self._frame(self._model.short_rate.process, 0.0, lag),
+                self._frame(self._model.short_rate.process, 0.0, 0.0),
                 self._model.variance,
             )
             start = variance.mean if variance.initial is None else variance.initial
             sold = self._rules.at_issue(1)
-            self._surfaces[lag] = self._solve(frame, sold, start, self._level, self._rules.term)
-        return self._surfaces[lag]
+            self._surfaces[0.0] = self._solve(frame, sold, start, self._level, self._rules.term)
+        return self._surfaces[0.0]
 
     def _follow(
         self, holding: Holding, market: MarketState, rates: HullWhite
