@@ -3,8 +3,9 @@
 For given behaviour, the net liability is linear in the survival curve. So the PDE is solved on the
 expected curve and on a few nearby ones; on each date a path's own curve is written as a mixture of
 those by least squares, and its figures are the same mixture of theirs. The mortality Greeks are the
-mixtures that give the curve's derivatives. Where the holder acts on values this is right to first
-order. Tested against the Fourier engine, and against solving again on a bumped curve.
+mixtures that give the curve's derivatives. Where the holder acts on values this is right only to
+first order, so there is no second derivative. Tested against the Fourier engine, and against
+solving again on a bumped curve.
 """
 
 import copy
@@ -69,7 +70,8 @@ class MortalityPdeEngine(PdeEngine):
         super().__init__(basis)
         self._nearby = _nearby(basis)
         self._others = [PdeEngine(basis.but(mortality=curve)) for curve in self._nearby]
-        self._by_mortality = greek_names(basis.mortality)
+        unknown = "mortality_gamma" if basis.behaviour.needs_values else None
+        self._by_mortality = tuple(n for n in greek_names(basis.mortality) if n != unknown)
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:

@@ -25,6 +25,8 @@ from hedgesim.strategies.base import Positions, Strategy, needs_equity
 from hedgesim.strategies.static_portfolio import expires_early
 from hedgesim.strategies.view import View
 
+_OFTEN = 0.05
+
 
 class RegimeReplicating(Strategy):
     """Hold the index and rolled options, so that neither a move nor a switch changes surplus."""
@@ -68,12 +70,15 @@ class RegimeReplicating(Strategy):
                 changes[:, step - 1, k] = weight * change
         most = self._most_units(view)[:, None]
         units = least_squares.minimise(changes[..., 1:], changes[..., 0], -most, most, 0.0)
-        if (np.abs(units) >= most).any():
+        limited = (np.abs(units) >= most).any(axis=1).mean()
+        if limited > _OFTEN:
             notes.warn(
-                f"hedge {view.name!r} reached its limit on some paths, and left part of a switch"
-                " unhedged there: roll the options more often, lengthen them, spread their"
-                " strikes, or raise limit"
+                f"hedge {view.name!r} reached its limit on over {_OFTEN:.0%} of paths at once, and"
+                " left part of a switch unhedged there: roll the options more often, lengthen"
+                " them, spread their strikes, or raise limit"
             )
+        elif limited:
+            notes.inform(f"hedge {view.name!r} reached its limit on a few paths")
         bought = sum(held * option["delta"] for held, option in zip(units.T, options, strict=True))
         return {"index": owed["delta"] - bought, **dict(zip(labels, units.T, strict=True))}
 

@@ -69,6 +69,7 @@ def test_cir_plus_plus_reproduces_the_table_with_a_force_that_stays_positive():
     assert min(lives.advance(years)["mortality_force"].min() for years in (0.5, 1, 5)) > -1e-9
 
 
+@pytest.mark.slow
 def test_a_history_gives_back_its_ar_arch_parameters():
     model = fit_mortality(history(ar_arch_rates(500)), 60, models=["ar_arch"]).models["ar_arch"]
     assert np.mean(model.intercept) == pytest.approx(-0.004, abs=0.002)

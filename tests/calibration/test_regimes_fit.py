@@ -90,6 +90,7 @@ def test_the_filter_is_hamiltons_and_finds_the_true_regime():
     )
 
 
+@pytest.mark.slow
 def test_a_backtest_trades_on_the_past_alone():
     def trades(prices):
         market = {"model": "history", "start": datetime.date(1921, 1, 3), "rates": 0.03}

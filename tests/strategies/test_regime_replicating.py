@@ -37,7 +37,11 @@ def run(contract, market, rebalance, **keys):
 
 @pytest.mark.parametrize(
     ("contract", "market", "keys"),
-    [(GMMB, TWO, {}), (GLWB, TWO, {}), (GMMB, THREE, {"options": PAIR})],
+    [
+        (GMMB, TWO, {}),
+        pytest.param(GLWB, TWO, {}, marks=pytest.mark.slow),
+        pytest.param(GMMB, THREE, {"options": PAIR}, marks=pytest.mark.slow),
+    ],
     ids=["maturity", "withdrawals", "three_regimes"],
 )
 def test_its_error_falls_with_frequency_where_deltas_does_not(contract, market, keys):
