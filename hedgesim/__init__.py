@@ -8,46 +8,52 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hedgesim.api import price, run, save
-    from hedgesim.behaviour.base import Behaviour
-    from hedgesim.core.errors import InputError
-    from hedgesim.core.notes import HedgesimWarning
-    from hedgesim.state.decision import Choice, Situation
-    from hedgesim.strategies.base import Positions, Strategy
-    from hedgesim.strategies.view import View
-    from hedgesim.studies.pricing import Quote
-    from hedgesim.studies.result import Result
-    from hedgesim.studies.storage import load
-
-__all__ = [
-    "Behaviour",
-    "Choice",
-    "HedgesimWarning",
-    "InputError",
-    "Positions",
-    "Quote",
-    "Result",
-    "Situation",
-    "Strategy",
-    "View",
-    "load",
-    "price",
-    "run",
-    "save",
-]
+    from hedgesim.api import price as price
+    from hedgesim.api import run as run
+    from hedgesim.api import save as save
+    from hedgesim.behaviour.base import Behaviour as Behaviour
+    from hedgesim.calibration.heston import fit_heston as fit_heston
+    from hedgesim.calibration.mortality import fit_mortality as fit_mortality
+    from hedgesim.calibration.regimes import fit_regimes as fit_regimes
+    from hedgesim.core.errors import InputError as InputError
+    from hedgesim.core.notes import HedgesimWarning as HedgesimWarning
+    from hedgesim.data.fred import fetch as fetch
+    from hedgesim.data.reading import read_data as read_data
+    from hedgesim.reporting.report import Report as Report
+    from hedgesim.reporting.report import report as report
+    from hedgesim.state.decision import Choice as Choice
+    from hedgesim.state.decision import Situation as Situation
+    from hedgesim.strategies.base import Positions as Positions
+    from hedgesim.strategies.base import Strategy as Strategy
+    from hedgesim.strategies.view import View as View
+    from hedgesim.studies.generate import generate as generate
+    from hedgesim.studies.pricing import Quote as Quote
+    from hedgesim.studies.result import Result as Result
+    from hedgesim.studies.storage import load as load
+    from hedgesim.workspace import init as init
+    from hedgesim.workspace import scenarios as scenarios
 
 _HOMES = {
     "api": ("price", "run", "save"),
     "behaviour.base": ("Behaviour",),
+    "calibration.heston": ("fit_heston",),
+    "calibration.mortality": ("fit_mortality",),
+    "calibration.regimes": ("fit_regimes",),
     "core.errors": ("InputError",),
     "core.notes": ("HedgesimWarning",),
+    "data.fred": ("fetch",),
+    "data.reading": ("read_data",),
+    "reporting.report": ("Report", "report"),
     "state.decision": ("Choice", "Situation"),
     "strategies.base": ("Positions", "Strategy"),
     "strategies.view": ("View",),
+    "studies.generate": ("generate",),
     "studies.pricing": ("Quote",),
     "studies.result": ("Result",),
     "studies.storage": ("load",),
+    "workspace": ("init", "scenarios"),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

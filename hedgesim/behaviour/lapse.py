@@ -86,13 +86,17 @@ class Lapse(Behaviour):
     def _check_rates(self) -> Self:
         if self.rates == "vm21" and (self.dynamic or self.shock is not None):
             raise ValueError("the vm21 table is already dynamic and has its own shock")
-        base = _STANDARD.max() if self.rates == "vm21" else max(*self.rates, self.shock or 0)
-        if (highest := base * self.scale * (self.dynamic.upper if self.dynamic else 1)) > 1:
-            raise ValueError(f"once scaled, lapse rates reach {highest:.0%} a year")
+        self._check_scale(self.scale)
         return self
 
+    def _check_scale(self, scale: float) -> None:
+        base = _STANDARD.max() if self.rates == "vm21" else max(*self.rates, self.shock or 0)
+        if (highest := base * scale * (self.dynamic.upper if self.dynamic else 1)) > 1:
+            raise InputError(f"once scaled, lapse rates reach {highest:.0%} a year")
+
     def with_lapses_scaled(self, scale: float) -> Behaviour:
-        return Lapse.model_validate(self.model_dump() | {"scale": self.scale * scale})
+        self._check_scale(self.scale * scale)
+        return self.model_copy(update={"scale": self.scale * scale})
 
     def choose(self, situation: Situation) -> Choice:
         year = np.maximum(np.ceil(situation.time - INSTANT), 1).astype(int)

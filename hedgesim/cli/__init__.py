@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli import calibrate, data, fetch, study, workspace
+from hedgesim.cli import calibrate, data, fetch, generate, report, study, workspace
 from hedgesim.cli.output import err
 from hedgesim.core.errors import InputError
 
@@ -20,6 +20,8 @@ app = typer.Typer(
 )
 app.command()(study.run)
 app.command()(study.price)
+app.command()(report.report)
+app.command()(generate.generate)
 app.command()(data.data)
 app.command()(fetch.fetch)
 app.add_typer(calibrate.app, name="calibrate")

@@ -50,7 +50,7 @@ class Equity(SeriesSource):
 
     def prices(self) -> Any:
         """Return the series, and state how it is taken."""
-        series = self.load("price")
+        series = self.load("price", total_return=bool(self.total_return))
         if self.total_return:
             notes.inform(f"{series.name} is taken as a total return")
         elif self.dividend_yield is None:

@@ -135,32 +135,38 @@ class Cohort:
         """Book the day's experience."""
         if not self._shadows:
             return
-        better = self._surplus(self.policies)
+        after, owed = self.policies, self._owed(self.policies)
         for name in (_BEHAVIOUR, _MORTALITY):
             if name in self._shadows:
-                expected = self._surplus(self._shadows.pop(name))
-                self.experience[name] += better - expected
-                better = expected
+                shadow, surplus = self._shadows.pop(name), self.surplus(after, owed)
+                # Deaths change how many policies there are, and not what each is worth.
+                owed = owed if name == _MORTALITY else self._owed(shadow)
+                self.experience[name] += surplus - self.surplus(shadow, owed)
+                after = shadow
 
-    def _surplus(self, policies: Policies) -> Values:
-        owed = self._value(policies, self.group.engine, ("value",), self._market)["value"]
-        return policies.net_cash() - owed * self._market.discount
+    def surplus(self, shadow: Policies | None = None, owed: Values = None) -> Values:
+        """Return the present value of cash so far, less the liability of `owed` a policy."""
+        policies = shadow or self.policies
+        owed = self._owed(policies) if owed is None else owed
+        total = policies.total({"value": owed}, policies.exposure(), self._market)["value"]
+        return policies.net_cash() - total * self._market.discount
+
+    def _owed(self, policies: Policies) -> Values:
+        if self._has_ended:
+            return 0.0
+        return self.group.engine.value(policies.exposure(), self._market, ("value",))["value"]
+
+    @property
+    def _has_ended(self) -> bool:
+        time = self.policies.time  # in a book it is an array, and the engine knows who has ended
+        return not isinstance(time, np.ndarray) and time > self._years - INSTANT
 
     def value(
         self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
     ) -> Greeks:
-        return self._value(self.policies, self.group.engine_of(gross), greeks, market, growth)
-
-    def _value(
-        self,
-        policies: Policies,
-        engine: Engine,
-        greeks: Collection[str],
-        market: MarketState,
-        growth: Values = None,
-    ) -> Greeks:
-        if np.ndim(policies.time) == 0 and policies.time > self._years - INSTANT:
+        engine = self.group.engine_of(gross)
+        if self._has_ended:
             return {name: np.zeros(market.paths) for name in greeks}
-        exposure = policies.exposure(growth)
+        exposure = self.policies.exposure(growth)
         found = engine.value(exposure, market, greeks)
-        return policies.total({name: found[name] for name in greeks}, exposure, market)
+        return self.policies.total({name: found[name] for name in greeks}, exposure, market)

@@ -7,6 +7,7 @@ from typing import Protocol
 import pandas as pd
 
 from hedgesim.core import notes
+from hedgesim.simulation.attribution import Attribution, attributed_paths
 from hedgesim.simulation.clock import Duty
 from hedgesim.simulation.ledger import Ledger
 from hedgesim.simulation.output import Output, Piece
@@ -49,6 +50,8 @@ def rehearse(plan: Plan, block: Block) -> dict[str, pd.DataFrame]:
 
 def _watchers(run: Run) -> list[Watcher]:
     watchers: list[Watcher] = []
+    if attributed_paths(run):
+        watchers.append(Attribution(run))
     if run.kept:
         watchers.append(Ledger(run))
     if run.block.first < PROFILE_PATHS:

@@ -26,10 +26,10 @@ class Run:
         self.clock = Clock(calendar, plan.times)
         self.kept = min(max(plan.ledger_paths - block.first, 0), block.paths)
         """How many of the block's paths keep a full ledger."""
-        self._paths = plan.world.start(block)
+        self.paths = plan.world.start(block)
         for overlay in plan.all_overlays:
-            self._paths = overlay.wrap(self._paths, block, calendar)
-        self.market = self._paths.state
+            self.paths = overlay.wrap(self.paths, block, calendar)
+        self.market = self.paths.state
         self._assumed = plan.assumed.basis.market
         observed = plan.world.is_history and self._assumed.model in OBSERVERS
         self._observer = OBSERVERS[self._assumed.model](self._assumed) if observed else None
@@ -59,7 +59,7 @@ class Run:
             yield from desk.duties()
 
     def _move(self) -> None:
-        self._paths.advance(self.clock.time)
+        self.paths.advance(self.clock.time)
         self.valuation.forget()
         model = self._observe()
         shock = self._shock

@@ -12,6 +12,7 @@ from hedgesim.contracts.base import CASH_FLOWS, Agenda, Contract, Stage
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market
 from hedgesim.mortality.base import Mortality, NoDeaths
+from hedgesim.mortality.stochastic import scaled
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.simulation.business import EXPERIENCE, Business, Liabilities, Log
 from hedgesim.simulation.clock import Clock, Duty
@@ -141,10 +142,9 @@ class _Sold(Liabilities):
 
     def _follow_lives(self) -> None:
         factors = self._lives.advance(self._years[self._clock.tick])
-        self._market.factors.update(factors)
         if self._sale.mortality_scale != 1:
-            alive = factors["survival"]
-            self._market.factors["survival"] = alive**self._sale.mortality_scale * (alive > 0)
+            factors = factors | scaled(factors, self._sale.mortality_scale)
+        self._market.factors.update(factors)
 
     def _snapshot(self) -> tuple[float, dict[str, Values]]:
         """Return the contract's time, and the state of mortality, when deaths were last settled."""

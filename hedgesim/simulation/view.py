@@ -112,4 +112,5 @@ class DeskView(View):
         return self._shown is not None
 
 
-_RESERVED = ("paths", "ledger", "events", "profile", "summary", "attribution", "segments", "sales")
+_RESERVED = {"paths", "ledger", "events", "profile", "summary", "segments", "sales"}
+_RESERVED |= {"attribution", "attribution_totals", "actual_pnl"}

@@ -46,7 +46,9 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         pending = _submit(client, jobs)
         try:
             for future in distributed.as_completed(list(pending), loop=client.loop):
-                yield pending.pop(future), future.result()
+                if isinstance(output := future.result(), str):
+                    raise InputError(output)
+                yield pending.pop(future), output
                 future.release()
         except distributed.KilledWorker:
             raise InputError(
@@ -109,11 +111,15 @@ def _versions() -> str:
     return ", ".join(f"{name} {metadata.version(name)}" for name in _MUST_MATCH)
 
 
-def _work(packed: bytes, name: str, block: Block, where: str, versions: str) -> Output:
+def _work(packed: bytes, name: str, block: Block, where: str, versions: str) -> Output | str:
+    """Return a block's output, or what is wrong: Dask cannot always send an exception back."""
     if versions != _versions():
-        raise InputError(f"a worker has {_versions()}, but this machine has {versions}")
+        return f"a worker has {_versions()}, but this machine has {versions}"
     if (plan := _plans.get(name)) is None:
         for old in list(_plans)[: 1 - _PLANS_KEPT]:
             _plans.pop(old, None)
         plan = _plans[name] = cloudpickle.loads(packed)
-    return work(Job(0, plan, block, where))
+    try:
+        return work(Job(0, plan, block, where))
+    except InputError as error:
+        return str(error)

@@ -15,7 +15,7 @@ from hedgesim.markets.base import World
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.selection import InstrumentPricer
 from hedgesim.simulation.business import Business
-from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.plan import Overlay, Plan
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT
 from hedgesim.strategies.hedge import Hedge
@@ -87,7 +87,10 @@ def plan_study(study: Study) -> list[Planned]:
     planned = []
     for variant in study.variants:
         with naming(study.where(variant)):
-            planned.append(_plan_variant(variant))
+            planned.append(item := _plan_variant(variant))
+            if actual := variant.scenario.report.actual_pnl:
+                is_history = item.plans[0].world.is_history
+                item.exhibits["actual_pnl"] = actual.for_run(is_history, item.paths)
     # Variants draw the same numbers only if their clocks tick together.
     simulated = [item.plans[0] for item in planned if item.plans[0].world.paths is None]
     schedules = [plan.times for plan in simulated]
@@ -115,9 +118,10 @@ def _open_book(scenario: Scenario, greeks: bool) -> "OpenBook":
 
 def _plan_variant(variant: Variant) -> Planned:
     scenario = variant.scenario
+    overlays: list[Overlay] = [scenario.fund.overlay(scenario.market)] if scenario.fund else []
     if scenario.contract is None:
         opened = _open_book(scenario, greeks=False)
-        plans = [_plan(scenario, opened.world, opened.book, opened.basis)]
+        plans = [_plan(scenario, overlays, opened.world, opened.book, opened.basis)]
         _say_if_cut_short(scenario, plans)
         paths = _paths(scenario, [opened.world])
         return Planned(variant, plans, [opened.quote], paths, opened.exhibits)
@@ -131,7 +135,7 @@ def _plan_variant(variant: Variant) -> Planned:
         behaviour = scenario.assumed.behaviour.parts()[0][1]
         basis = basis_of(scenario, priced, assumed, behaviour, 1 if world.is_history else paths)
         sale = sell(scenario, basis)
-        plans.append(_plan(scenario, world, sale, basis))
+        plans.append(_plan(scenario, overlays, world, sale, basis))
         quotes.append(quote)
     _say_if_cut_short(scenario, plans)
     return Planned(variant, plans, quotes, paths)
@@ -163,7 +167,9 @@ def _hedges(scenario: Scenario, business: Business, basis: Basis) -> list[Hedge]
     return hedges
 
 
-def _plan(scenario: Scenario, world: World, business: Business, basis: Basis) -> Plan:
+def _plan(
+    scenario: Scenario, overlays: list[Overlay], world: World, business: Business, basis: Basis
+) -> Plan:
     calendar, simulation, shocks = world.calendar, scenario.simulation, scenario.stress.shocks
     if shocks and not scenario.market.has_equity:
         raise InputError(
@@ -188,7 +194,7 @@ def _plan(scenario: Scenario, world: World, business: Business, basis: Basis) ->
     return Plan(
         world,
         shocks,
-        [],
+        overlays,
         business,
         _hedges(scenario, business, basis),
         assumed,

@@ -14,12 +14,14 @@ from hedgesim.analytics.settings import ReportSettings
 from hedgesim.behaviour.base import AnyBehaviour, Static
 from hedgesim.behaviour.mass_lapse import MassLapse
 from hedgesim.core.spec import NonNegative, Positive, Spec
+from hedgesim.markets.fund import Fund
 from hedgesim.markets.shocks import EquityShock, RateShock, Shocks, VolatilityShock
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.pricing.base import EngineSettings
 from hedgesim.state.calendar import PER_YEAR, Frequency
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.book.settings import BookSettings
+from hedgesim.studies.cascade import CascadeSettings
 from hedgesim.studies.choices import AnyContract, AnyMarket, AnyMortality
 
 _SOURCES = ("file", "embedded", "frame")
@@ -96,6 +98,8 @@ class Scenario(Spec):
     """In place of `contract`: policies in force, and new business."""
     market: AnyMarket
     """How the market moves."""
+    fund: Fund | None = None
+    """The policyholders' fund, if it is not the index."""
     mortality: AnyMortality = NoDeaths()
     """How policyholders die."""
     behaviour: AnyBehaviour = Static()
@@ -110,6 +114,8 @@ class Scenario(Spec):
     """The pricing engine."""
     simulation: Simulation = Simulation()
     """The size of the run."""
+    cascade: CascadeSettings | None = None
+    """Follow the risk from the policyholder to the hedged insurer."""
     report: ReportSettings = ReportSettings()
     """What the report measures."""
 
@@ -149,6 +155,13 @@ class Scenario(Spec):
     def _check(self) -> Self:
         if (self.contract is None) == (self.book is None):
             raise ValueError("give either [contract] or [book]")
+        on_equity = self.contract is None or self.contract.kind == "variable_annuity"
+        if on_equity != self.market.has_equity:
+            needed = (
+                "an equity index" if on_equity else "a CPI: jarrow_yildirim, or history with cpi"
+            )
+            kind = self.contract.kind if self.contract else "book"
+            raise ValueError(f"the {kind} needs a market with {needed}, not {self.market.model}")
         names = [hedge.name for hedge in self.hedge]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two hedges are called {twice[0]!r}: give each its own name")

@@ -15,6 +15,7 @@ from hedgesim.core.notes import Note, collect
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import relative_to
 from hedgesim.data.text import read_text
+from hedgesim.studies.cascade import with_steps
 from hedgesim.studies.overrides import BASE, Table, assign, expand
 from hedgesim.studies.scenario import ALREADY_REPORTED, Scenario
 
@@ -60,7 +61,7 @@ def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Stu
         with relative_to(folder) as inputs, collect() as noted:
             for key, value in (settings or {}).items():
                 table = assign(table, key, value)
-            for labels, values, own in expand(table):
+            for labels, values, own in with_steps(expand(table)):
                 where = origin + (f" ({', '.join(labels.values())})" if labels else "")
                 variants.append(Variant(labels, values, Scenario.model_validate(own)))
     except ValidationError as error:

@@ -33,6 +33,7 @@ class Job(NamedTuple):
 
 
 Finished: TypeAlias = Generator[tuple[Job, Output], None, None]
+_CAN_FORK = sys.platform == "linux"
 _inherited: Sequence[Job] = ()
 
 
@@ -73,7 +74,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
 
 def _start(jobs: Sequence[Job], workers: int) -> Executor:
     """Fork where that is safe, which hands over solved engines and loaded kernels for nothing."""
-    if sys.platform == "linux":
+    if _CAN_FORK:
         context = multiprocessing.get_context("fork")
         return ProcessPoolExecutor(workers, context, _inherit, (jobs, os.getpid()))
     import loky

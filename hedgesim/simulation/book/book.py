@@ -113,8 +113,8 @@ class _Open(Liabilities):
 
     def flows(self) -> dict[str, Array]:
         totals: Greeks = dict(zip(CASH_FLOWS, self._flows.sum(axis=0), strict=True))
-        for name in EXPERIENCE:
-            totals[name] = sum(holdings.experience[name] for holdings, _, _ in self._holdings)
+        for name in (*EXPERIENCE, "sale"):
+            totals[name] = sum(holdings.memos[name] for holdings, _, _ in self._holdings)
         return totals
 
     def describe(self) -> dict[str, Array]:

@@ -82,7 +82,8 @@ class Holdings:
             spread(np.zeros(time.size)) if covered else _NONE,
             flows,
         )
-        self.experience = {name: np.zeros(market.paths) for name in EXPERIENCE}
+        self.memos = {name: np.zeros(market.paths) for name in (*EXPERIENCE, "sale")}
+        """Present values. `sale` is the value of new business on the day that it is sold."""
         self._last_step: tuple[float, Values, Values] = (0.0, *rules.step_fees(0.0))
         if covered:
             guarantee = self.bases["death"] * np.exp(self._rollups["death"] * time)[:, None]
@@ -123,6 +124,8 @@ class Holdings:
             state.in_force[new] = self._product.count[new, None] * self.group.share
             cohort = self._take(new)
             cohort.each("collect")
+            if self._market.time:
+                self.memos["sale"] += self._by_path(cohort.surplus())
             if self._log:
                 self._log("new_business", units=state.in_force[new].sum(axis=0))
             self._put_back(new, cohort)
@@ -200,7 +203,7 @@ class Holdings:
             flow = getattr(accounts, name).reshape(shape)
             add_rows(flow, state.segment[rows], state.flows[:, number])
         for name, gain in cohort.experience.items():
-            self.experience[name] += self._by_path(gain)
+            self.memos[name] += self._by_path(gain)
 
     def value(
         self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values

@@ -36,8 +36,6 @@ class OpenBook:
 
 def open_book(scenario: Scenario, settings: BookSettings, greeks: bool) -> OpenBook:
     as_of = _as_of(scenario, settings)
-    if not scenario.market.has_equity:
-        raise InputError(f"a book of variable annuities needs equity, not {scenario.market.model}")
     if scenario.stress.mass_lapse and not any(
         p.allows_surrender for p in settings.products.values()
     ):
