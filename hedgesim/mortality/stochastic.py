@@ -100,10 +100,11 @@ class RandomLives(Lives):
 
 
 def scaled(factors: Mapping[str, Any], scale: float) -> dict[str, Values]:
-    """Return those of a cohort's factors that change if its force is multiplied by `scale`."""
+    """Return a cohort's factors as they are if its force is multiplied by `scale`."""
     shares = {name: factors[name] for name in ("survival", THIS_YEAR) if name in factors}
     forces = {name: factors[name] * scale for name in (FORCE, FIRST_FACTOR) if name in factors}
-    return {name: alive**scale * (alive > 0) for name, alive in shares.items()} | forces
+    shares = {name: alive**scale * (alive > 0) for name, alive in shares.items()}
+    return {**factors, **shares, **forces}
 
 
 def greek_names(mortality: Mortality) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.mortality.affine import Feller, OrnsteinUhlenbeck, TwoFactor
 from hedgesim.mortality.ar_arch import ArArch
 from hedgesim.mortality.cir_plus_plus import CirPlusPlus
-from hedgesim.mortality.stochastic import FORCE, THIS_YEAR, multipliers, outlook
+from hedgesim.mortality.stochastic import FORCE, THIS_YEAR, multipliers, outlook, scaled
 from hedgesim.mortality.table import TableMortality
 from hedgesim.state.block import Block
 
@@ -130,6 +130,16 @@ def test_the_outlook_is_survival_date_by_date(model):
     assert outlook(model, AGE, 3.2, years, factors).total(amounts) == pytest.approx(
         direct, rel=error
     )
+
+
+@pytest.mark.parametrize("name", ["feller", "two_factor", "ar_arch"])
+def test_a_scaled_force_is_carried_into_the_forecast(name):
+    model = MODELS[name]
+    factors = model.start(AGE, Block(1, 0, 50)).advance(2.5)
+    plain, lighter = (
+        model.survival_from(AGE, 2.5, 9.0, f) for f in (factors, scaled(factors, 0.8))
+    )
+    assert lighter == pytest.approx(plain**0.8, rel=1e-3)
 
 
 def test_a_hedger_follows_the_force_of_any_world_and_otherwise_the_expected_curve():
