@@ -147,7 +147,7 @@ class InflationHistory(Market):
             sales = dates[dates <= np.datetime64(self.rolling.until)]
         if days.size < 2 or sales[-1] > days[-2]:
             raise InputError(
-                f"there is no history to replay from {sales[-1]} to {last} ({shortest} is good until"
+                f"there is no history from {sales[-1]} to {last} ({shortest} is good until"
                 f" {ends[shortest]}): sell sooner, or use a longer history"
             )
         firsts = np.unique(np.searchsorted(days, sales))

@@ -19,11 +19,20 @@ from hedgesim.state.calendar import INSTANT, GridCalendar
 from hedgesim.state.market import MarketState
 
 if TYPE_CHECKING:
-    from hedgesim.data.table import Table
+    from hedgesim.markets.path_table import PathTable
 
 Role: TypeAlias = Literal[
-    "path", "time", "total_return", "index", "return", "discount", "cash", "short_rate", "variance", "regime"
-]  # fmt: skip
+    "path",
+    "time",
+    "total_return",
+    "index",
+    "return",
+    "discount",
+    "cash",
+    "short_rate",
+    "variance",
+    "regime",
+]
 _NAMES: dict[Role, tuple[str, ...]] = {
     "path": ("scenario", "trial", "simulation"),
     "time": ("year", "years", "month", "months"),
@@ -52,9 +61,9 @@ class ScenarioSet(Market, Source):
         return {"model": "black_scholes"}
 
     def worlds(self, term: float) -> list[World]:
-        from hedgesim.data.table import read_table
+        from hedgesim.markets.path_table import open_table
 
-        panel = _Panel(self, read_table(self))
+        panel = _Panel(self, open_table(self))
         discount = self._discount(panel)
         fund, spot, dividend_yield = self._equity(panel)
         factors: dict[str, Values] = {}
@@ -119,7 +128,7 @@ class ScenarioSet(Market, Source):
 class _Panel:
     """A table's columns as arrays over (time, path). Paths keep the order of their first rows."""
 
-    def __init__(self, spec: ScenarioSet, table: "Table") -> None:
+    def __init__(self, spec: ScenarioSet, table: "PathTable") -> None:
         import pandas as pd
 
         self.table, self.name, self._spec = table, table.name, spec
@@ -129,8 +138,8 @@ class _Panel:
                     f"{self.name} has no {role} column. It needs a row for each path and time;"
                     f" name one of {', '.join(table.names[:12])} in market.columns.{role}"
                 )
-        path_of, labels = pd.factorize(table.text(self._column("path")))
-        times, time_of = np.unique(table.numbers(self._column("time")), return_inverse=True)
+        path_of, labels = pd.factorize(table.text(self._column("path")), use_na_sentinel=False)
+        time_of, times = pd.factorize(table.numbers(self._column("time")), sort=True)
         self.paths = len(labels)
         self._places: Integers = time_of * self.paths + path_of
         cells = np.sort(self._places)

@@ -6,6 +6,7 @@ section 7.4.3. It leaves both curves open, which `tips_rates` closes.
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -16,13 +17,14 @@ from hedgesim.core.spec import Positive
 from hedgesim.instruments.base import Instrument
 from hedgesim.instruments.coupon_bond import CouponBond
 from hedgesim.instruments.tips import Tips
-from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.inflation.key_rates import spread
 from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
 
 _RUNGS = 4
+_BUMP = 1e-3
 _MOSTLY_NOMINAL, _SMALLEST = 0.25, 0.005
 """Shares of a TIPS's price that follow the index: too little for a rung, and for any hedge."""
 
@@ -60,6 +62,8 @@ class TipsRates(_InflationHedge):
     """The rungs in years, with 1 replaced yearly. Default: 1, and each quarter of the term."""
     nominal_coupon: float = Field(default=0.04, ge=0, lt=1)
     """The yearly coupon rate of the nominal bonds."""
+    convexity_bond: Positive | None = None
+    """The maturity of a longer zero-coupon bond, held to match convexity in the nominal rate."""
 
     def for_term(self, years: float) -> Self:
         even = [1] + [math.ceil(years * k / _RUNGS) for k in range(1, _RUNGS + 1)]
@@ -70,15 +74,22 @@ class TipsRates(_InflationHedge):
             return refusal
         if max(self.maturities) < (term := basis.contract.years):
             return f"its ladder ends before the last payment: add {term:g} to maturities"
+        if self.convexity_bond and self.convexity_bond < max(self.maturities) + 1:
+            return "its convexity_bond must outlast the ladder by a year or more: lengthen it"
         return None
 
     def trades(self) -> Sequence[Instrument]:
         kinds = ((Tips, self.coupon), (CouponBond, self.nominal_coupon))
-        return [
+        ladder: list[Instrument] = [
             kind(coupon=coupon, maturity=years, roll=years == 1)
             for kind, coupon in kinds
             for years in sorted(set(self.maturities))
         ]
+        return [*ladder, self._long_bond] if self.convexity_bond else ladder
+
+    @property
+    def _long_bond(self) -> CouponBond:
+        return CouponBond(name="convexity_bond", coupon=0, maturity=self.convexity_bond)
 
     def target(self, view: View) -> Positions:
         owed = view.liability("ladder", "real_ladder")
@@ -101,12 +112,34 @@ class TipsRates(_InflationHedge):
             left -= held * _gather(bond["ladder"], rungs)
         units += _match(left[1:], [_gather(bond, rungs)[1:] for bond in bonds])
         wanted = zip([*linked.values(), *nominal.values()], units, strict=True)
-        return dict.fromkeys(view.held, 0.0) | dict(wanted)
+        holdings: dict[str, Values] = dict(wanted)
+        if self.convexity_bond:
+            _add_barbell(view, holdings, nominal[max(nominal)], self._long_bond.label)
+        return dict.fromkeys(view.held, 0.0) | holdings
+
+
+def _add_barbell(view: View, holdings: dict[str, Values], short: str, long: str) -> None:
+    """Trade two bonds until the hedge has the liability's slope and bend in the nominal rate.
+
+    It trusts the model that one factor moves the whole curve: a twist between the two is open.
+    """
+    curve = view.market.factors["nominal_curve"]
+    moved = [replace(curve, deviation=read_only(curve.deviation + b)) for b in (_BUMP, -_BUMP)]
+    views = [view.shifted(nominal_curve=each) for each in moved] + [view]
+
+    def derivatives(label: str | None) -> Array:
+        up, down, now = ((v.instrument(label) if label else v.liability())["value"] for v in views)
+        return np.array([up - down, up + down - 2 * now])
+
+    slope, bend = derivatives(None) - sum(derivatives(n) * units for n, units in holdings.items())
+    (a, c), (b, d) = derivatives(short), derivatives(long)
+    holdings[short] = holdings[short] + (slope * d - bend * b) / (a * d - b * c)
+    holdings[long] = (bend * a - slope * c) / (a * d - b * c)
 
 
 def _rungs(view: View, kind: str) -> dict[int, str]:
     """Return a bond for each year in which any matures, ascending. The oldest issue is kept."""
-    issues = view.securities.items()
+    issues = [(label, s) for label, s in view.securities.items() if s.instrument.name is None]
     by_year = {round(s.expiry): label for label, s in issues if s.instrument.kind == kind}
     return dict(sorted(by_year.items()))
 

@@ -28,6 +28,7 @@ from hedgesim.state.block import Block
 from hedgesim.state.calendar import union
 from hedgesim.state.market import MarketState
 from hedgesim.studies.consistency import Consistency
+from hedgesim.studies.overrides import assign
 from hedgesim.studies.planning import DEFAULT_PATHS, naming
 from hedgesim.studies.pricing import basis_of
 from hedgesim.studies.scenario import Scenario
@@ -36,8 +37,6 @@ from hedgesim.studies.study import Source, find_scenario, load_study, read_toml
 
 _WRITERS = {".parquet": pyarrow.parquet.ParquetWriter, ".csv": pyarrow.csv.CSVWriter}
 _BLOCK_ROWS = 1_000_000
-_NO_CONTRACT = {"kind": "variable_annuity", "rider_fee": 0.0}
-"""Stands in where a scenario has only a market."""
 _FOURIER_ERROR = 0.01
 _MOMENT = 1e-6
 
@@ -85,10 +84,11 @@ def generate(
     if not all(0 < span <= 150 for span in (*tenors, *([] if years is None else [years]))):
         raise InputError("years and tenors must be above 0 and at most 150")
     tables = scenario if isinstance(scenario, Mapping) else read_toml(find_scenario(scenario))
-    contract = {} if {"contract", "book"} & {*tables} else {"contract": _NO_CONTRACT}
+    for key, value in (set or {}).items():
+        tables = assign(dict(tables), key, value)
     if tables.get("sweep"):
         notes.inform("the sweep is not used: these are the paths of the scenario as it stands")
-    study = load_study(scenario, {**contract, **(set or {}), "sweep": {}})
+    study = load_study(scenario, {**_stand_in(tables), **(set or {}), "sweep": {}})
     with naming(study.origin):
         generator = _Generator(study.variants[0].scenario, years, tenors)
         with _writing(file) as write:
@@ -97,6 +97,16 @@ def generate(
     table, times = generator.consistency.table(), generator.times
     write_csv(table, report)
     return Generated(file, report, generator.paths, times.size - 1, float(times[-1]), table)
+
+
+def _stand_in(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a contract for a scenario that has only a market, as a study needs one."""
+    if "contract" in tables or "book" in tables:
+        return {}
+    market = tables.get("market")
+    if isinstance(market, dict) and (market.get("model") == "jarrow_yildirim" or "cpi" in market):
+        return {"contract": {"kind": "indexed_annuity"}}
+    return {"contract": {"kind": "variable_annuity", "rider_fee": 0.0}}
 
 
 @contextmanager
