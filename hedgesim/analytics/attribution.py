@@ -11,7 +11,7 @@ from hedgesim.analytics.estimates import Sample, figures
 from hedgesim.strategies.hedge import UNHEDGED
 
 _KEYS = ("variant", "hedge", "side", "path", "gross", "gross_unexplained")
-CONVEXITY = ("gamma", "time", "fees")
+CONVEXITY = ("gamma", "time_decay", "fees")
 """The lines whose sum is zero on average when the hedger's model is right."""
 
 

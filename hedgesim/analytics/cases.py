@@ -13,6 +13,8 @@ def split(table: pd.DataFrame) -> dict[Case, pd.DataFrame]:
     """Return the rows of each case, in the order in which they first appear."""
     if table.empty:
         return {}
+    if "hedge" not in table:
+        table = table.assign(hedge=None)
     variants, hedges = (table[key].astype("category").array for key in ("variant", "hedge"))
     changes = (np.diff(variants.codes) != 0) | (np.diff(hedges.codes) != 0)
     firsts = np.flatnonzero(np.append(True, changes))

@@ -86,24 +86,26 @@ def _shorten(path: str) -> str:
     return re.sub(r"(\.\d\d)\d+", r"\1", path).replace(" \n", " ")
 
 
-def _tick(value: float, _: object) -> str:
-    for size, mark in ((1e9, "bn"), (1e6, "m")):
-        if abs(value) >= size:
-            return f"{value / size:.6g}{mark}".replace("-", "−")
+def _plain(value: float) -> str:
     return f"{round(value, 12) + 0.0:,.7g}".replace("-", "−")
 
 
 def amounts(axis: Any, label: str = "") -> None:
-    """Label an axis of numbers."""
+    """Label an axis of numbers, all in millions if its ends are that large."""
+
+    def write(value: float, _: object) -> str:
+        reach = max(map(abs, axis.get_view_interval()))
+        return f"{_plain(value / 1e6)}m" if value and reach >= 1e6 else _plain(value)
+
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(_tick))
+    axis.set_major_formatter(FuncFormatter(write))
     axis.set_label_text(label)
 
 
 def shares(axis: Any, label: str = "") -> None:
     """Label an axis of decimals in percent."""
     amounts(axis, label)
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{_tick(100 * value, _)}%"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{_plain(100 * value)}%"))
 
 
 def zero_line(axes: Axes, upright: bool = False) -> None:

@@ -91,11 +91,17 @@ def _keys(subject: Subject, frame: pd.DataFrame) -> list[_Laid]:
     return laid
 
 
+def _is_extreme(share: float) -> bool:
+    """Return whether one decimal would make a share look like none, or all."""
+    return 0 < abs(share) < 0.001 or 0.999 < share < 1
+
+
 def _column(subject: Subject, frame: pd.DataFrame, name: str, column: Column) -> _Laid:
     writers: dict[Kind, Callable[[Any], str]] = {
         "money": subject.money.figure,
-        "percent": lambda share: words.percent(share, 1),
+        "percent": lambda share: words.percent(share, 2 if _is_extreme(share) else 1),
         "whole": lambda number: words.fixed(number, 0),
+        "estimate": words.general,
         "general": words.cell,
     }
 

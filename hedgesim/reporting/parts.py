@@ -9,7 +9,8 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Kind: TypeAlias = Literal["money", "percent", "whole", "general"]
+Kind: TypeAlias = Literal["money", "percent", "whole", "estimate", "general"]
+"""How a column is written. `general` takes any type, and alone has no errors beside it."""
 
 
 class Column(NamedTuple):

@@ -37,17 +37,17 @@ if TYPE_CHECKING:
 
 _SECTIONS = (
     cascade.section,
-    outcome.section,
     sweep.section,
+    outcome.section,
+    exhibits.segments,
     distribution.by_date_of_sale,
+    exhibits.policyholders,
+    exhibits.static_portfolios,
     distribution.section,
     through_time.section,
     attribution.section,
     choice.section,
     vm21.section,
-    exhibits.segments,
-    exhibits.policyholders,
-    exhibits.static_portfolios,
     exhibits.others,
     assumptions.section,
 )

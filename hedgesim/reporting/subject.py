@@ -12,6 +12,7 @@ from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.reporting import words
+from hedgesim.reporting.combining import RUN
 from hedgesim.strategies.hedge import UNHEDGED
 from hedgesim.studies.result import Result
 
@@ -108,6 +109,13 @@ class Subject:
         """The words that end a title which is about one variant among several."""
         return f" ({self.label(self.focus)})" if len(self.variants) > 1 else ""
 
+    @property
+    def still_focus(self) -> str:
+        """The same for a sentence, after one that has named the variant."""
+        if self.cascades or len(self.variants) == 1:
+            return self.for_focus
+        return f" in the same {'run' if self.keys == [RUN] else 'variant'}"
+
     def hedges(self, variant: str | None = None, bare: bool = True) -> list[str]:
         """Return a variant's hedges, led by `unhedged` if `bare`."""
         wanted = variant or self.focus
@@ -117,9 +125,18 @@ class Subject:
     def label(self, variant: str) -> str:
         """Return a variant in few words. A key is named only if its value says nothing alone."""
         labels = self.variants[variant]["labels"]
-        plain = len(labels) == 1 and next(iter(labels.values()))[:1].isalpha()
-        plain = plain and not {"true", "false"} & set(labels.values())
-        return ", ".join(v if plain else f"{self.key_name(k)} {v}" for k, v in labels.items())
+        stems = {key.removeprefix("assumed.") for key in labels}
+        parts = []
+        for key, text in labels.items():
+            name = self.key_name(key)
+            if len(stems) == 1 and self._is_wordy(key):
+                name = name.split()[0] if len(labels) > 1 else ""
+            parts.append(f"{name} {text}".strip() if key != RUN else text)
+        return ", ".join(parts)
+
+    def _is_wordy(self, key: str) -> bool:
+        values = [item["values"].get(key, "") for item in self.variants.values()]
+        return all(isinstance(value, str | dict) for value in values)
 
     def key_name(self, key: str) -> str:
         """Return a swept key without its table, unless that is needed to tell what it means."""
@@ -127,7 +144,8 @@ class Subject:
         alone = sum(other.rpartition(".")[2] == last for other in self.keys) == 1
         short = alone and key.count(".") == 1 and key.startswith(("market", "contract", "hedge"))
         name = last if short and last != "model" else key.removesuffix(".model")
-        return name.replace(".", " ").replace("_", " ")
+        actual = "actual " * (f"assumed.{key}" in self.keys)
+        return actual + name.replace(".", " ").replace("_", " ")
 
     def name(self, case: Case) -> str:
         """Return a hedge's name for a sentence."""

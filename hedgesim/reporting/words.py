@@ -33,8 +33,12 @@ def day(date: Any) -> str:
     return f"{stamp.day} {stamp:%b %Y}"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def count(number: float, noun: str) -> str:
+    return f"{number:,.10g} {noun}{'s' * (number != 1)}"
+
+
+def first(number: int, noun: str) -> str:
+    return f"the first {noun if number == 1 else count(number, noun)}"
 
 
 def listed(items: Iterable[str]) -> str:
@@ -61,7 +65,7 @@ class Money:
 
     @property
     def places(self) -> int:
-        return min(max(4 - round(math.log10(self.premium / self.scale)), 0), 6)
+        return min(max(4 - math.floor(math.log10(self.premium / self.scale) + 1e-9), 0), 6)
 
     def figure(self, amount: float) -> str:
         """Write an amount for a table, whose caption gives the scale."""

@@ -24,13 +24,13 @@ from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import Greeks
 
 LINES = (
-    *("sale", "equity", "gamma", "rates", "volatility", "inflation", "time", "fees", "costs"),
-    *("mortality", "behaviour", "basis", "unexplained"),
+    *("sale", "equity", "gamma", "rates", "volatility", "inflation", "time_decay", "fees"),
+    *("costs", "mortality", "behaviour", "basis", "unexplained"),
 )
 _ROW = {name: row for row, name in enumerate(LINES)}
 _BOOKED = dict(zip(("mortality", "behaviour"), EXPERIENCE, strict=True)) | {"sale": "sale"}
 """The lines that the business keeps itself. A book's `sale` is its new business."""
-_BATCH = 512
+_BATCH, _FLAT = 512, 1e-4
 
 
 def attributed_paths(run: Run) -> int:
@@ -135,10 +135,23 @@ class Attribution:
         else:
             opening, exposure = self._owed
             step = Step(opening, run.valuation)
-            side.add(step.explain(exposure, self._ask_liability, bool(run.plan.overlays)), -1.0)
+            lines = step.explain(exposure, self._ask_liability, bool(run.plan.overlays))
+            side.add(lines, -1.0)
             # Income was counted in the liability, which rises by as much once it has been received.
-            side.add(booked | {"fees": fees, "time": -fees})
+            side.add(booked | {"fees": fees, "time_decay": -fees})
+            if opening.basis.is_american:
+                late = total + sum(lines.values()) - sum(booked.values())
+                side.add({"behaviour": late * self._should_have_left(exposure)})
         side.close(total, self._is_last)
+
+    def _should_have_left(self, exposure: Greeks) -> Values:
+        """Return where the hedger expected an instant surrender, so that staying is a gain.
+
+        No choice is seen to cost anything there: the liability is just the surrender charge,
+        which is in proportion to the account. The gain comes as the next step's fees.
+        """
+        bend = np.abs(exposure["value"] - exposure["delta"] / self._run.market.beta)
+        return bend < _FLAT * self._run.plan.business.premium * self._run.market.discount
 
     def _explain_units(self) -> dict[object, Lines]:
         if self._quoted is None:

@@ -75,10 +75,10 @@ class Step:
         self._excess = held * surprises.income / (before.index * before.discount) - 1
         self._carry = self._deflator / surprises.bond - 1
         self._expected = np.expm1(surprises.variance * self.years)
-        self._mispriced = None
-        if opening.variance is not None:
-            gap = np.expm1(opening.variance * self.years) - self._expected
-            self._mispriced = gap if np.abs(gap).max() > 1e-14 else None
+        self._true = None if opening.variance is None else np.expm1(opening.variance * self.years)
+        self._is_mispriced = self._true is not None and bool(
+            np.abs(self._true - self._expected).max() > 1e-14
+        )
         self._undone: list[tuple[str, Valuation]] = []
         self._jump = None
         for undo in surprises.undos:
@@ -95,18 +95,20 @@ class Step:
         smooth = self._excess if self._jump is None else (1 + self._excess) / self._jump - 1
         squared = np.square((1 + smooth) / (1 + self._carry) - 1)
         lines: Lines = {self._surprises.line: delta * self._excess}
+        lines["gamma"] = half_gamma * squared
         if has_fund:  # the Greeks are by the index, and what follows needs them by the fund
             delta, half_gamma = delta / beta, half_gamma / beta**2
             own = self._after.growth * self._deflator - 1
-            lines["basis"] = delta * (own - beta * self._excess)
-            own = (1 + own) * ((1 + smooth) / (1 + self._excess)) ** beta
-            lines["basis"] += half_gamma * (np.square(own / (1 + self._carry) - 1) - squared)
-        lines["gamma"] = half_gamma * squared
-        lines["time"] = -half_gamma * self._expected - exposure["switching"] * self.years
+            apart = own - beta * self._excess
+            own = (1 + own - beta * (self._excess - smooth)) / (1 + self._carry) - 1
+            lines["basis"] = delta * apart + half_gamma * own**2 - lines["gamma"]
+        lines["time_decay"] = -half_gamma * self._expected - exposure["switching"] * self.years
         lines["rates"] = (exposure["value"] - delta) * self._carry
-        if self._mispriced is not None:
-            lines["volatility"] = half_gamma * self._mispriced
-            lines["gamma"] -= lines["volatility"]
+        if self._is_mispriced or (self._true is not None and beta != 1):
+            # The mean of gamma and time together is the price of assuming the wrong variance.
+            wrong = half_gamma * (beta**2 * self._true - self._expected)
+            line = "volatility" if self._is_mispriced else "basis"
+            lines["gamma"], lines[line] = lines["gamma"] - wrong, lines.get(line, 0.0) + wrong
         for line, change in self._other_factors(exposure, ask, smooth):
             lines[line] = lines.get(line, 0.0) + change
         return lines

@@ -1,6 +1,7 @@
 """What was assumed, and which data were used."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -21,43 +22,66 @@ _HEADINGS = {
 }
 _RIDERS = ("maturity", "death", "withdrawal")
 _LONGEST_LIST = 12
-_SAID_IF_ZERO = ("rate", "volatility", "seed", "cost", "rider_fee", "drift", "ratio", "utilisation")
+_KINDS = ("model", "kind", "strategy")
+_UNSAID = (
+    ("spot", 100),
+    ("multiplier", 1),
+    ("surrender", {"when": "never", "charges": [], "charge_rate": 0}),
+)
+_SAID_IF_ZERO = ("rate", "volatility", "cost", "rider_fee", "drift", "ratio", "utilisation")
 
 
 def lead(subject: Subject) -> str:
-    """Return what was studied, in a sentence or two."""
-    if RUN in subject.keys:
-        return "Amounts are the insurer's, as present values at the sale, unless a caption differs."
-    item, scenario = subject.variants[subject.focus], subject.scenario
-    contract = scenario.get("contract") or {}
-    what = "A book of policies"
-    if riders := [name for name in _RIDERS if contract.get(f"{name}_benefit")]:
-        what = f"A variable annuity with {words.listed(riders)} guarantees"
-        what = what if len(riders) > 1 else f"A variable annuity with a {riders[0]} guarantee"
-    elif contract:
-        what = (
-            "An indexed annuity" if contract["kind"] == "indexed_annuity" else "A variable annuity"
-        )
-    if len({own["premium"] for own in subject.variants.values()}) == 1:
-        what += (
-            f", on {'a premium' if contract else 'accounts'} of {subject.money(item['premium'])}"
-        )
-    fees = {own["quote"]["rider_fee"] for own in subject.variants.values()}
-    rolling = item["is_history"] and item["paths"] > 1
-    if len(fees) == 1 and None not in fees and not rolling:
-        what += f" and a rider fee of {words.percent(fees.pop(), 3)} a year"
-    years = f"{round(item['years'], 1):g} years"
-    if rolling:
-        how = f"sold on {item['paths']:,} dates from {words.day(item['start'])}"
-    elif item["is_history"]:
-        how = f"replayed through {years} of history from {words.day(item['start'])}"
-    else:
-        how = f"run for {years} on {words.count(item['paths'], 'path')}"
-    swept = f", in {len(subject.variants)} variants" * (len(subject.variants) > 1)
+    """Return what was studied, leaving out whatever differs between variants."""
+    items = subject.variants.values()
+
+    def shared(describe: Callable[[dict[str, Any]], str], otherwise: str = "") -> str:
+        found = set(map(describe, items))
+        return found.pop() if len(found) == 1 else otherwise
+
+    what = shared(_contract, "Several contracts")
+    terms = [shared(partial(_size, subject)), shared(_fee)]
+    what += f", with {' and '.join(filter(None, terms))}" * any(terms)
+    how, count = shared(_run), len(items)
+    swept = f", in {count} variants" * (count > 1 and RUN not in subject.keys)
     return (
-        f"{what}, {how}{swept}. Amounts are the insurer's, as present values at the sale, unless a"
-        " caption differs."
+        f"{what}{', ' * bool(how)}{how}{swept}. Amounts are the insurer's, as present values at"
+        " the start, unless a caption differs."
     )
+
+
+def _contract(item: dict[str, Any]) -> str:
+    if not (contract := item["scenario"].get("contract")):
+        return "A book of policies"
+    if contract["kind"] == "indexed_annuity":
+        return "An indexed annuity"
+    riders = [name for name in _RIDERS if contract.get(f"{name}_benefit")]
+    if not riders:
+        return "A variable annuity"
+    return f"A variable annuity's {words.listed(riders)} guarantee{'s' * (len(riders) > 1)}"
+
+
+def _size(subject: Subject, item: dict[str, Any]) -> str:
+    noun = "a premium" if item["scenario"].get("contract") else "accounts"
+    return f"{noun} of {subject.money(item['premium'])}"
+
+
+def _fee(item: dict[str, Any]) -> str:
+    if (fee := item["quote"]["rider_fee"]) is None:
+        return ""
+    fair = item["scenario"]["contract"]["rider_fee"] == "fair"
+    if fair and item["is_history"] and item["paths"] > 1:
+        return "each day's fair rider fee"
+    return f"a {'fair ' * fair}rider fee of {words.percent(fee, 3)} a year"
+
+
+def _run(item: dict[str, Any]) -> str:
+    years = words.count(round(item["years"], 1), "year")
+    if not item["is_history"]:
+        return f"run for {years} on {words.count(item['paths'], 'path')}"
+    if item["paths"] > 1:
+        return f"sold on {item['paths']:,} dates from {words.day(item['start'])}"
+    return f"replayed through {years} of history from {words.day(item['start'])}"
 
 
 def section(subject: Subject) -> Section:
@@ -85,7 +109,9 @@ def _quotes(subject: Subject) -> Table:
             row | {key: quote[key] for key in ("net_liability", "contract_value", "engine")}
         )
     columns = {
-        "premium": Column("Premium"),
+        "premium": Column(
+            "Premium" if subject.scenario["contract"] else "Accounts, with later sales"
+        ),
         "fee": Column("Rider fee a year", "general"),
         "net_liability": Column("Net liability"),
         "contract_value": Column("Value to the holder"),
@@ -111,6 +137,9 @@ def _tables(scenario: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         elif name == "hedge":
             for hedge in table:
                 yield f"hedge.{hedge['name']}", {k: v for k, v in hedge.items() if k != "name"}
+        elif name == "book" and table:
+            yield name, {key: value for key, value in table.items() if key != "products"}
+            yield from ((f"product.{key}", own) for key, own in table.get("products", {}).items())
         elif isinstance(table, dict):
             yield name, table
 
@@ -123,7 +152,11 @@ def _settings(subject: Subject) -> Table:
         text = _spell(table)
         if name.startswith("assumed.") and table == scenario[name.partition(".")[2]]:
             text = "as in the world"
-        heading = f"Hedge “{name[6:]}”" if name.startswith("hedge.") else name.capitalize()
+        elif name == "assumed.market" and table["model"] == "black_scholes":
+            seen = [key for key in ("rate", "volatility") if table[key] is None]
+            text += f", at each day's own {' and '.join(seen)}" * bool(seen)
+        kind, _, own = name.partition(".")
+        heading = kind.capitalize() + f" “{own}”" * bool(own)
         if text:
             rows.append((_HEADINGS.get(name, heading), text))
     note = (
@@ -136,9 +169,11 @@ def _settings(subject: Subject) -> Table:
 def _spell(value: Any, key: str = "") -> str:
     if isinstance(value, dict):
         parts = []
-        for name, item in value.items():
+        for name, item in sorted(value.items(), key=lambda pair: pair[0] not in _KINDS):
+            if (name, item) in _UNSAID:
+                continue
             if text := _spell(item, name) if item or (item == 0 and name in _SAID_IF_ZERO) else "":
-                named = "" if name in ("model", "kind") else f"{name.replace('_', ' ')} "
+                named = "" if name in _KINDS else f"{name.replace('_', ' ')} "
                 parts.append(named + (f"({text})" if isinstance(item, dict) else text))
         return ", ".join(parts)
     if isinstance(value, list):

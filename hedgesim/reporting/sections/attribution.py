@@ -1,5 +1,6 @@
 """Where the P&L came from."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,7 @@ _CAUSES = {
     "mortality": "mortality",
     "behaviour": "policyholder behaviour",
     "basis": "the fund's basis",
-    "unexplained": "the unexplained rest",
+    "unexplained": "higher-order terms, which are left unexplained",
 }
 _TEXT = (
     "Each period's P&L is split by cause, and the lines add up to the ledger exactly. Gamma is what"
@@ -34,6 +35,7 @@ _TEXT = (
     " show the three together. The other lines are departures from that model. The unexplained"
     " rest holds higher-order terms, and grows with the length of a step."
 )
+_FEWEST_PATHS, _MOST_VARIANTS = 20, 12
 _MATERIAL = 0.001  # of the premium
 _CLEAR = 3  # standard errors: many lines are looked at, so the usual two would mislead
 
@@ -41,55 +43,53 @@ _CLEAR = 3  # standard errors: many lines are looked at, so the usual two would 
 def section(subject: Subject) -> Section | None:
     if subject.stored("attribution_totals") is None:
         return None
-    cases = [case for case in subject.measures.paths if case[0] in subject.shown]
+    variants = list(subject.variants) if len(subject.variants) <= _MOST_VARIANTS else subject.shown
+    cases = [case for case in subject.measures.paths if case[0] in variants]
     totals = subject.result.tables["attribution_totals"]
     table = attribute(totals, cases, subject.measures.has_errors)
-    seen = [
-        name
-        for name in (*LINES, "convexity")
-        if name == "unexplained" or _is_visible(subject, table, name)
-    ]
-    lines, causes = [n for n in LINES if n in seen], [n for n in _CAUSES if n in seen]
     own = table[table["variant"] == subject.focus]
+    lines, causes = _visible(subject, own, LINES), _visible(subject, own, _CAUSES)
     net = {row["hedge"]: row for row in own[own["side"] == "net"].to_dict("records")}
     paths, noun = net[UNHEDGED]["paths"], subject.path_noun
     note = ""
     if paths < subject.variants[subject.focus]["paths"]:
         note = (
-            f"From the first {words.count(paths, noun)} only, so totals differ from the results"
+            f"From {words.first(paths, noun)} only, so totals differ from the results"
             ' above; simulation.attribution = "all" uses every one. '
         )
     title = f"{'P&L' if paths == 1 else 'Mean P&L and risk'} by cause{subject.for_focus}"
     height = 1.3 + len(causes) * (0.14 + 0.075 * len(net))
     parts: list[Table | Chart] = [
         Chart("attribution", title, partial(_draw_bars, subject, net, causes), note, height),
-        _by_side(subject, own, lines, note),
+        _by_side(subject, own, lines),
     ]
-    if subject.variants[subject.focus]["paths"] == 1:
-        moving = [name for name in causes if name != "sale"][:9]
+    if subject.variants[subject.focus]["paths"] == 1 and subject.stored("attribution") is not None:
+        moving = [name for name in causes if name != "sale"]
         title = f"The P&L so far, by cause{subject.for_focus}"
+        note = "Scales differ. A hedge that does nothing about a cause is left out of its panel."
         draw, height = (
             partial(_draw_running, subject, moving),
             drawing.grid_height(len(moving), 2.6),
         )
-        parts += [Chart("attribution_through_time", title, draw, "Scales differ.", height)] * (
-            subject.stored("attribution") is not None
-        )
-    columns = {name: Column(name.capitalize()) for name in (*lines, "total")}
+        parts.append(Chart("attribution_through_time", title, draw, note, height))
+    columns = {name: Column(_heading(name)) for name in _visible(subject, table, LINES)}
+    columns["total"] = Column("Total")
     columns["unexplained_share"] = Column("Rest ÷ gross", "percent")
     note = "Gross is the sum of the sizes of the named lines, period by period, on both sides."
-    title = "Liability and hedge together" + subject.for_focus * (len(subject.shown) == 1)
+    title = "Liability and hedge together" + subject.for_focus * (len(variants) == 1)
     together = table[table["side"] == "net"].drop(columns="side")
     parts.append(Table("attribution", title, together, columns, note))
     return Section("Where the P&L came from", parts, _TEXT, _tell(subject, net, causes))
 
 
-def _is_visible(subject: Subject, table: pd.DataFrame, line: str) -> bool:
-    size = np.fmax(table[line].abs(), table[f"{line}_std"]).max()
-    return subject.money.figure(size) != subject.money.figure(0.0)
+def _visible(subject: Subject, table: pd.DataFrame, lines: Iterable[str]) -> list[str]:
+    """Return the unexplained rest, and the lines that do not round to nothing on every path."""
+    write = subject.money.figure
+    sizes = {line: np.fmax(table[line].abs(), table[f"{line}_std"]).max() for line in lines}
+    return [line for line, x in sizes.items() if line == "unexplained" or write(x) != write(0.0)]
 
 
-def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str], note: str) -> Table:
+def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str]) -> Table:
     """Return a row for each line, and a column for the liability and for each hedge alone."""
     names, frame = [*lines, "total"], {}
     columns = {"line": Column("Line", "general")}
@@ -101,11 +101,16 @@ def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str], note: str)
             frame[key] = [row[name] for name in names]
             frame[f"{key}_error"] = [row[f"{name}_error"] for name in names]
     title = f"The liability, and each hedge alone{subject.for_focus}"
-    return Table("attribution_by_side", title, pd.DataFrame({"line": names} | frame), columns, note)
+    return Table(
+        "attribution_by_side",
+        title,
+        pd.DataFrame({"line": [_heading(name) for name in names]} | frame),
+        columns,
+    )
 
 
 def _heading(cause: str) -> str:
-    return "Gamma, time and fees" if cause == "convexity" else cause.capitalize()
+    return "Gamma, time and fees" if cause == "convexity" else cause.replace("_", " ").capitalize()
 
 
 def _draw_bars(
@@ -134,19 +139,19 @@ def _draw_running(subject: Subject, causes: list[str], figure: Figure) -> None:
     for axes, cause in zip(grid, causes, strict=True):
         lines = list(CONVEXITY) if cause == "convexity" else [cause]
         times = drawing.timeline(axes, owed, narrow=True)
-        for hedge in subject.hedges():
-            amounts = owed[lines].to_numpy().sum(axis=1)
-            if hedge != UNHEDGED:
-                amounts = amounts + sides[subject.focus, hedge][lines].to_numpy().sum(axis=1)
-            width = 2.5 if hedge == UNHEDGED and cause != "equity" else 1.0  # it is often covered
-            axes.plot(times, np.cumsum(amounts), color=subject.colours[hedge], linewidth=width)
+        bare = owed[lines].to_numpy().sum(axis=1)
+        axes.plot(times, np.cumsum(bare), color=subject.colours[UNHEDGED], linewidth=1)
+        for hedge in subject.hedges(bare=False):
+            own = sides[subject.focus, hedge][lines].to_numpy().sum(axis=1)
+            if np.abs(np.cumsum(own)).max() > 1e-7 * subject.money.premium:
+                axes.plot(times, np.cumsum(bare + own), color=subject.colours[hedge], linewidth=1)
         drawing.amounts(axes.yaxis, "Present value" * axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
     drawing.hedge_legend(figure, subject, subject.hedges())
 
 
 def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -> list[str]:
     money, row = subject.money, net[subject.safest]
-    start = f"With {subject.name((subject.focus, subject.safest))}{subject.for_focus}"
+    start = f"With {subject.name((subject.focus, subject.safest))}{subject.still_focus}"
     least = _MATERIAL * money.premium
     large = [
         name
@@ -156,7 +161,8 @@ def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -
     listed = [f"{_CAUSES[name]} ({money(row[name])})" for name in large]
     if subject.variants[subject.focus]["paths"] == 1:
         return [f"{start}, the P&L comes mostly from {words.listed(listed)}."] if large else []
-    if row["paths"] < 20:
+    everyone = row["paths"] == subject.variants[subject.focus]["paths"]
+    if not everyone and (subject.is_history or row["paths"] < _FEWEST_PATHS):
         return []
     risky = sorted(causes, key=lambda name: -row[f"{name}_std"])
     risky = [name for name in risky[:2] if row[f"{name}_std"] >= 0.5 * row[f"{risky[0]}_std"]]

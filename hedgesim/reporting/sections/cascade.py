@@ -70,9 +70,9 @@ def _splits(subject: Subject, splits: pd.DataFrame) -> list[Table]:
     if terms["management_fee"] or terms["total_fee"]:
         value["others"] = Column("In other fees")
     variance = {
-        "variance": Column("Variance", "general"),
-        "equity_variance": Column("Due to equity", "general"),
-        "mortality_variance": Column("Due to mortality", "general"),
+        "variance": Column("Variance", "estimate"),
+        "equity_variance": Column("Due to equity", "estimate"),
+        "mortality_variance": Column("Due to mortality", "estimate"),
         "mortality_share": Column("Mortality's share", "percent"),
     }
     note = (
@@ -128,14 +128,18 @@ def _tell(subject: Subject, cascade: Cascade, split: pd.Series) -> str:
         sample.lower_tail(share).value for sample in (cascade.without, cascade.with_it)
     )
     risks = [cascade.pools[lives].std().value for lives in (1, math.inf)]
+    parties = ("investment", "policyholder", "insurer")
+    worth, kept, made = (money(split[name], split[f"{name}_error"]) for name in parties)
     text = (
-        f"Of an investment worth {money(split['investment'])}, the policyholder keeps"
-        f" {money(split['policyholder'])} and the insurer makes {money(split['insurer'])}. The"
-        f" contract {'lifts' if after > before else 'lowers'} the mean of the policyholder's worst"
-        f" {words.level(share)} from {money(before)} to {money(after)}. The insurer's standard"
-        f" deviation is {money(risks[0])} on one life and {money(risks[1])} pooled"
+        f"of an investment worth {worth}, the policyholder keeps {kept} and the insurer makes"
+        f" {made}. The contract {'lifts' if after > before else 'lowers'} the mean of the"
+        f" policyholder's worst {words.level(share)} from {money(before)} to {money(after)}. The"
+        f" insurer's standard deviation is {money(risks[0])} on one life and {money(risks[1])}"
+        " pooled"
     )
     if cascade.hedged:
         least = min(pnl.std().value for pnl in cascade.hedged.values())
         text += f", and hedging takes it to {money(least)}"
-    return f"{subject.label(cascade.variant)}: " * (len(subject.variants) > 1) + text + "."
+    if len(subject.variants) > 1:
+        return f"For {subject.label(cascade.variant)}: {text}."
+    return f"O{text[1:]}."

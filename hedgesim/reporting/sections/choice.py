@@ -81,18 +81,31 @@ def _name(subject: Subject, case: Case, several: bool) -> str:
 
 
 def _tell(subject: Subject, ranking: pd.DataFrame, several: bool) -> str:
-    best, second = ranking.to_dict("records")[:2]
-    names = [_name(subject, (row["variant"], row["hedge"]), several) for row in (best, second)]
+    """Name the best hedge if there are several, and say so if no hedge at all does better."""
+    rows = ranking.to_dict("records")
+    hedged = [row for row in rows if row["hedge"] != UNHEDGED]
+    cases = [(row["variant"], row["hedge"]) for row in (hedged if len(hedged) > 1 else rows)[:2]]
+    aversion = subject.settings.risk_aversion
+    second = subject.measures.ranking(cases, aversion).iloc[1]
     gap, error = second["behind"], second["behind_error"]
+    weighed = "costs" if subject.rows[cases[0]]["paths"] == 1 else "mean P&L"
     text = (
-        f"At a risk aversion of {subject.settings.risk_aversion:g}"
-        f"{'' if several else subject.for_focus}, the best choice is {names[0]}, ahead of"
-        f" {names[1]} by {subject.money(gap, error)}"
+        f"Weighing {weighed} against risk at an aversion of {aversion:g}"
+        f"{'' if several else subject.still_focus}, {_name(subject, cases[0], several)} is the best"
+        f" {'hedge' if len(hedged) > 1 else 'choice'}, ahead of"
+        f" {_name(subject, cases[1], several)} by {subject.money(gap, error)}"
     )
     if math.isnan(error):
-        return f"{text} on this history." if subject.is_history else f"{text} on this path."
-    real = gap > SIGNIFICANT * error
-    return f"{text}: {'more than noise' if real else 'too little to tell from noise'}."
+        text += " on this history." if subject.is_history else " on this path."
+    else:
+        text += (
+            f": {'more than' if gap > SIGNIFICANT * error else 'too little to tell from'} noise."
+        )
+    if len(hedged) > 1 and rows[0]["hedge"] == UNHEDGED:
+        limit = rows[0]["best_to"]
+        until = f", until the aversion reaches {limit:.2g}" if math.isfinite(limit) else ""
+        text += f" Not hedging at all scores higher still{until}."
+    return text
 
 
 def _differences(subject: Subject, cases: list[Case], which: str) -> Table:

@@ -28,9 +28,9 @@ def section(subject: Subject) -> Section:
     parts = _one_path(subject) if subject.is_one_path else _many_paths(subject)
     findings = _tell_one_path(subject) if subject.is_one_path else _tell_many_paths(subject)
     if len(subject.variants) > 1:
-        findings[0] = f"With {subject.label(subject.focus)}: {findings[0]}"
-        findings = [" ".join(findings)]
-    return Section("Results", parts, findings=findings)
+        findings = [f"For {subject.label(subject.focus)}: w{' '.join(findings)[1:]}"]
+    told = bool(subject.cascades) and not subject.is_one_path  # the cascade has said it all
+    return Section("Results", parts, findings=[] if told else findings)
 
 
 def _one_path(subject: Subject) -> list[Table | Chart]:
@@ -95,8 +95,10 @@ def _many_paths(subject: Subject) -> list[Table | Chart]:
     if kept := subject.variants[subject.focus]["ledger_paths"]:
         note = (
             "A drawdown is the largest fall in the P&L so far from an earlier peak."
-            f" {_CASH} Both come from the first {words.count(kept, noun)}, which keep a ledger."
+            f" {_CASH} Both come from the ledger, which covers {words.first(kept, noun)}."
         )
+    if kept == 1:
+        ride = {"drawdown": Column("Drawdown"), "peak_cash": Column("Peak cash need")}
     if kept or len(subject.colours) > 1:
         shown = subject.figures[subject.figures["variant"].isin(subject.shown)]
         title = "Trading, drawdowns and cash" + subject.for_focus * (len(subject.shown) == 1)

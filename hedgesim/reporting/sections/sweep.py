@@ -38,7 +38,8 @@ def section(subject: Subject) -> Section | None:
         note = f"The first {count} variants are shown." * (count < len(labels))
         height = 1.4 + count * (0.25 + 0.06 * len(subject.colours))
         parts.append(Chart("sweep", "P&L side by side", partial(_draw_dots, subject), note, height))
-    return Section(title, parts, findings=_tell(subject))
+    told = bool(subject.cascades) and len(labels) <= 3
+    return Section(title, parts, findings=[] if told else _tell(subject))
 
 
 def _is_number(value: Any) -> bool:

@@ -28,8 +28,8 @@ def section(subject: Subject) -> Section:
     if kept:
         which = "" if one_path else f" on the first {subject.path_noun}"
         note = (
-            "Assets are cash and instruments: all that has been received, less all that has been"
-            " paid. A perfect hedge keeps them a steady distance from the liability."
+            "A hedge's line is its assets: cash and instruments, after all fees, claims and costs."
+            " The gap between it and the liability is the surplus."
         )
         title = f"Liability against hedge{which}{subject.for_focus}"
         parts.append(Chart("tracking", title, partial(_draw_tracking, subject), note, 4.6))
@@ -69,10 +69,12 @@ def _draw_tracking(subject: Subject, figure: Figure) -> None:
     for hedge in hedges:
         rows = _first_path(subject, (subject.focus, hedge))
         top.plot(times, rows["cash"] + rows["hedge_value"], color=subject.colours[hedge], lw=1.1)
-    top.plot(times, bare["liability"], color=drawing.INK, lw=1.1, zorder=1.9)
+    top.plot(
+        times, bare["liability"], color=drawing.INK, lw=2.2 if len(bare) < 500 else 1.1, zorder=1.9
+    )
     drawing.amounts(top.yaxis, "Money of the day")
-    keys = {f"assets: {hedge}": subject.colours[hedge] for hedge in hedges}
-    drawing.legend(figure, {"liability": drawing.INK} | keys)
+    keys = {hedge: subject.colours[hedge] for hedge in hedges}
+    drawing.legend(figure, {"the liability": drawing.INK} | keys)
     states = [
         name for name in ("account", "guarantee") if name in bare and bare[name].notna().any()
     ]

@@ -76,11 +76,13 @@ def _coverage(subject: Subject) -> list[Table | Chart]:
         f" ratios should stay within about {_BAND}."
     )
     monthly = pd.concat(months, names=["hedge"]).reset_index("hedge").reset_index(drop=True)
+    if table.drop(columns="hedge").isna().all(axis=None):
+        return []
     parts: list[Table | Chart] = [
         Table("coverage", f"Monthly coverage ratios{subject.for_focus}", table, columns, note),
         Table("monthly_coverage", "", monthly, most_rows=0),
     ]
-    moved = [name for name in vm21.FACTORS if table[name].notna().any()]
+    moved = [name for name in vm21.FACTORS if monthly[name].fillna(0).any()]
     if moved and subject.variants[subject.focus]["paths"] == 1:
         note = f"The band is {_BAND}. A triangle marks a ratio that is off the scale."
         draw = partial(_draw_coverage, subject, months, moved)
