@@ -18,9 +18,9 @@ separate ADI solver on finer grids, checked by three-factor simulation. P&L is o
 paths, hedged by Proposition 4.1 for optimal holders, and carried to maturity at the 15-year rate.
 
 Levendis and Maré, "An Economic Scenario Generator for Embedded Derivatives in South Africa",
-Table 3, as in the scenario `heston-hedges`: puts on 100, struck at 100 × 1.06^T. The paper shows its
-prices only as charts. Independent ones come from a separate PDE solver, conditional Monte Carlo and
-QuantLib's analytic engines.
+Table 3, as in the scenario `heston-hedges`: puts on 100, struck at 100 × 1.06^T. The paper shows
+its prices only as charts. Independent ones come from a separate PDE solver, conditional Monte Carlo
+and QuantLib's analytic engines.
 """
 UNFAIR = "The published fee leaves the contract worth more than its premium"
 OPEN = "The paper does not state how its P&L is carried or how often holders decide"

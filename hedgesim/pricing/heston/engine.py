@@ -34,7 +34,8 @@ from hedgesim.pricing.heston.solve import solve
 from hedgesim.state.market import Greeks, MarketState
 
 _MARKET_GREEKS = ("value", "delta", "gamma", "rho", "vega")
-_CURVE_TOLERANCE = 0.005
+_DOUBTFUL = 5e-4
+_CURVE_TOLERANCE = 0.001
 """The error in a bond's log price, times the chance that it matters, that forces a new solve."""
 
 
@@ -104,7 +105,15 @@ class HestonPdeEngine(Engine):
             floor = -self._rules.surrender_charge(exposure.time) * exposure.account
             leaves = np.minimum(fine["value"], found["value"]) <= floor * (1 - 1e-9)
             found = {name: np.where(leaves, fine[name], found[name]) for name in fine}
-        return found | {"error": abs(fine["value"] - coarse["value"]) / 3}
+        error = abs(fine["value"] - coarse["value"]) / 3
+        if not self._rough and not error < _DOUBTFUL * np.maximum(
+            self._rules.premium, fine["value"]
+        ):
+            notes.warn(
+                f"the {self.name} engine's error may exceed {_DOUBTFUL:.2%} of the premium on these"
+                " parameters: raise engine.refinement"
+            )
+        return found | {"error": error}
 
     def net_liability(self, market: MarketState, rough: bool) -> float:
         twin = copy.copy(self)
@@ -157,8 +166,8 @@ class HestonPdeEngine(Engine):
             moves = np.log(then / rates.bond(market.time, market.time + years, 0.0))
             if frame.discounted:  # the unit has the last bond already; deaths need the others
                 weight = 1 - self._rules.survival(term) / max(self._rules.survival(now), 1e-300)
-            else:
-                weight = 1.0
+            else:  # matching the last bond leaves the earlier ones a minor part
+                weight = 0.25
             reach = 2 * surface.grid.rates.spread
             deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
             if weight * np.abs(moves - rates.loading(years) * deviation).max() < _CURVE_TOLERANCE:
@@ -191,7 +200,10 @@ class HestonPdeEngine(Engine):
         if not frame.reduced:
             kinked = basis.behaviour.needs_values and grid.can_leave(basis)
             years = frame.rules.term - frame.since
-            rates = RateAxis.over(frame.rates, years, kinked, level, basis.settings.refinement)
+            equity = self._model.variance.integral(years, variance)
+            rates = RateAxis.over(
+                frame.rates, years, equity, kinked, level, basis.settings.refinement
+            )
         nodes = Grid(accounts, grid.variances(frame, variance, level), rates)
         return solve(self.basis, frame, nodes, self._march, level, until)
 

@@ -116,7 +116,9 @@ def variances(frame: Frame, variance: float, level: int) -> Array:
     """Return nodes that are even in √v near zero, where the equation is not smooth in v."""
     years, process = frame.rules.term - frame.since, frame.model.variance
     usual = max(variance, process.mean, 1e-4)
-    tail = process.volatility**2 * decay(process.reversion, years) / 2
+    # A positive correlation slows the reversion on the paths where the account is large.
+    pull = process.reversion - max(frame.model.correlation.equity_variance, 0) * process.volatility
+    tail = process.volatility**2 * decay(max(pull, 0.0), years) / 2
     highest = max((math.sqrt(usual) + math.sqrt(10 * tail)) ** 2, 4 * usual, 0.8)
     even = np.linspace(
         0, math.asinh(math.sqrt(2 * highest / usual)), _cells(_VARIANCE_CELLS, level) + 1

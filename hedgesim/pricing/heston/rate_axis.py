@@ -12,7 +12,8 @@ from hedgesim.pricing.heston.equation import Stencils
 
 _LEAST_SPREAD = 0.01
 _REACH = 4.5
-_RISKS = (0.04, 0.25, 0.6)  # deviations of the last bond's log price at which more nodes are needed
+_RISKS, _DOMINANT = (0.04, 0.25, 0.6), 1.5
+"""The last bond's risk, over the index's own, at which more nodes and then differences are needed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,22 @@ class RateAxis:
 
     @classmethod
     def over(
-        cls, rates: HullWhite, years: float, kinked: bool, level: int, refinement: int
+        cls,
+        rates: HullWhite,
+        years: float,
+        equity: float,
+        kinked: bool,
+        level: int,
+        refinement: int,
     ) -> "RateAxis":
-        """Return the axis for a contract. It is `kinked` if holders' choices depend on the rate."""
+        """Return the axis for a contract over which the index's own variance adds up to `equity`.
+
+        Value is `kinked` if holders' choices depend on the rate.
+        """
         spread = max(rates.volatility * math.sqrt(decay(2 * rates.reversion, years)), _LEAST_SPREAD)
-        band = int(np.searchsorted(_RISKS, spread * rates.loading(years)))
-        if kinked and band:
+        risk = spread * rates.loading(years) / min(max(math.sqrt(equity), 0.02), 1.0)
+        band = int(np.searchsorted(_RISKS, risk))
+        if (kinked and band) or risk > _DOMINANT:
             return cls._differences(spread, max(round((2 + 2 * band) * 2.0**level), 2))
         return cls._polynomial(spread, 3 + 2 * (band + max(refinement, 0)))
 

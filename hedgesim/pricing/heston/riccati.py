@@ -30,7 +30,7 @@ from hedgesim.pricing.heston.equation import (
 )
 
 _TOLERANCE = 2e-9
-_MOST_SWEEPS = 3000
+_PATIENCE, _MOST_SWEEPS = 40, 3000
 
 
 def march(space: Space, schedule: Schedule, tables: Array) -> None:
@@ -52,8 +52,11 @@ def march(space: Space, schedule: Schedule, tables: Array) -> None:
             layer += flows
         later, table = table, table + step * slope
         charge = schedule.charges[n] * in_force[n] if schedule.charges.size else -1.0
-        for _ in range(_MOST_SWEEPS):
-            if _sweep(space, bands, interest, (1 + lean) / step, charge, known, table) < _TOLERANCE:
+        terms = space, bands, interest, (1 + lean) / step, charge, known
+        for sweep in range(_MOST_SWEEPS):
+            # A strong mixed term can make whole corrections overshoot for ever.
+            share = 1.0 if sweep < _PATIENCE else 0.5
+            if _sweep(*terms, share, table) < _TOLERANCE:
                 break
         else:
             raise InputError(
@@ -81,6 +84,7 @@ def _sweep(
     per_step: float,
     charge: float,
     known: Array,
+    share: float,
     table: Array,
 ) -> float:
     """Solve each line in turn, and return how far they moved. A negative `charge` bars leaving."""
@@ -119,7 +123,7 @@ def _sweep(
             for i in range(nodes):
                 value = gain[i] - kept * accounts[i]
                 moved[i] = max(abs(value - line[i]), moved[i])
-                line[i] = value
+                line[i] = share * value + (1 - share) * line[i]
     total = 0.0
     for i in range(nodes):
         total += moved[i] / (1 + accounts[i])

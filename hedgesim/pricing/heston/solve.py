@@ -47,7 +47,7 @@ def solve(
         table = events.before(table, end, end - earlier if _among(end, decisions) else None)
         # Between frequent decisions, an occasional table after one is enough to interpolate.
         routine = end - start < _SHORT and not _among(end, dated)
-        times = _steps(start, end, rules.term - frame.since, level, basis.is_american)
+        times = _steps(frame, grid, start, end, level, basis.is_american)
         whole = start <= until + INSTANT and not routine and until > frame.since
         schedule = _schedule(frame, grid, times, basis.is_american)
         tables = np.empty((times.size if whole else 1, *grid.shape))
@@ -85,11 +85,14 @@ def _space(frame: Frame, grid: Grid) -> Space:
     )
 
 
-def _steps(start: float, end: float, whole: float, level: int, american: bool) -> Array:
+def _steps(frame: Frame, grid: Grid, start: float, end: float, level: int, american: bool) -> Array:
     """Return times that crowd where an event's kinks smooth out, and where a boundary is read."""
-    years = end - start
-    steps = max(round(_STEPS * math.sqrt(years / min(whole, _LONG)) * (1 + american)), 1)
-    back = np.linspace(1, 0, max(int(steps * 2.0**level), 1) + 1)
+    years, whole = end - start, min(frame.rules.term - frame.since, _LONG)
+    steps = max(round(_STEPS * math.sqrt(years / whole) * (1 + american)), 1)
+    # On a value that is straight in the account, the mixed term is an explicit drift in the
+    # variance, and only short steps let the variance's own diffusion keep it stable.
+    stable = years * grid.variances[-1] * frame.model.correlation.equity_variance**2
+    back = np.linspace(1, 0, max(int(steps * 2.0**level), math.ceil(stable), 1) + 1)
     return np.asarray(
         end - years * (np.cos(np.pi / 2 * (1 - back) ** 1.5) if american else back) ** 2
     )
