@@ -8,7 +8,7 @@ from hedgesim.core import bundled
 
 def measure():
     tables = tomllib.loads(bundled.scenarios()["inflation-floor"].read_text())
-    one, ladder = tables["hedge"]
+    one, ladder, _ = tables["hedge"]
     weekly = one | {"rebalance": "weekly", "cost": 0.001}
     gmmb, tips, rates = path_step_costs(
         GMMB,

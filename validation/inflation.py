@@ -25,8 +25,8 @@ TEXT = """
 Feng and Jin, "Managing Investment Risks of Insurance Contractual Designs", sections 6 and 7, as in
 the scenario `inflation-floor`. The paper prints no prices. Independent ones are a separate
 quasi-Monte Carlo integration, confirmed by exact simulation. Table 22 is for three-year contracts
-on the paper's own CPI path. Its deltas take their means and variances as seen from time 0, so we put
-our engine's moments into the paper's formulas; the loop itself uses each day's curves. A hedging
+on the paper's own CPI path. Its deltas take their means and variances as seen from time 0, so we
+put our moments into the paper's formulas; the loop itself uses each day's curves. A hedging
 error is the closing surplus, in the money of that day, as a percentage of the premium, on 40,000
 paths rebalanced monthly.
 """
@@ -167,13 +167,15 @@ def hedging_rows():
         "`tips`, still rates: paths within 3%", None, 100, 100 * np.mean(abs(still) < 3), 0.03
     )
     errors = hedging_errors({})
-    one, ladder = errors["one TIPS"], errors["ladder"]
+    one = errors["one TIPS"]
     why = "The paper says the vast majority, which holds only if rates stand still"
     yield Row("`tips`: paths within 3%", None, 62, 100 * np.mean(abs(one) < 3), 2, why, 1)
     yield Row("`tips`: mean error", None, 0.14, one.mean(), 0.15)
     yield Row("`tips`: standard deviation", None, 3.6, one.std(), 0.2)
-    yield Row("`tips_rates`: standard deviation", None, None, ladder.std(), None)
-    yield Row("`tips_rates`: paths within 1%", None, None, 100 * np.mean(abs(ladder) < 1), None)
+    for name, hedge in (("", "ladder"), (" with `convexity_bond = 30`", "ladder and convexity")):
+        own, case = errors[hedge], f"`tips_rates`{name}"
+        yield Row(f"{case}: standard deviation", None, None, own.std(), None)
+        yield Row(f"{case}: paths within 1%", None, None, 100 * np.mean(abs(own) < 1), None)
 
 
 def section():

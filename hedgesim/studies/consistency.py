@@ -44,7 +44,7 @@ class Consistency:
     def __init__(
         self, opening: MarketState, times: Array, pricer: Pricer | None, allowance: float
     ) -> None:
-        """`allowance` is the pricer's own error on options, as a share of their price."""
+        """`allowance` is the pricer's own error on options, per unit of discounted strike."""
         self._opening, self._pricer, self._allowance = opening, pricer, allowance
         rows = times.searchsorted(_YEARS[times[-1] > _YEARS] - INSTANT)
         maturities = union(times[rows], times[-1])
@@ -109,7 +109,8 @@ class Consistency:
         error = np.sqrt(np.maximum(squares / count - gap**2, 0.0) / (count - 1))
         is_option = np.array([isinstance(test.security, European) for test in tests])
         limit = stdtrit(count - 1, 1 - _FALSE_ALARMS / 2 / len(tests))
-        holds = np.abs(gap) <= limit * error + (1e-9 + self._allowance * is_option) * expected
+        allowance = np.where(is_option, self._allowance * moneyness * forward * bond, 0.0)
+        holds = np.abs(gap) <= limit * error + allowance + 1e-9 * expected
         judged = np.isfinite(expected) & (~is_option | (paying >= _FEWEST_PAYING))
         simulated = gap + np.nan_to_num(expected)
 

@@ -22,7 +22,6 @@ from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing import PRICERS
 from hedgesim.pricing.base import Pricer
-from hedgesim.pricing.heston.transform import Parameters
 from hedgesim.pricing.selection import InstrumentPricer
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import union
@@ -37,7 +36,8 @@ from hedgesim.studies.study import Source, find_scenario, load_study, read_toml
 
 _WRITERS = {".parquet": pyarrow.parquet.ParquetWriter, ".csv": pyarrow.csv.CSVWriter}
 _BLOCK_ROWS = 1_000_000
-_FOURIER_ERROR = 0.01
+_HESTON_ERROR = 4e-4
+"""The most that the pricer's own options are off, as a share of the discounted strike."""
 _MOMENT = 1e-6
 
 
@@ -152,11 +152,8 @@ class _Generator:
         self._pricer, opening = _pricer(scenario, self._world)
         if tenors and self._pricer is None:
             raise InputError(f"{scenario.market.model} prices no bonds, so it has no zero rates")
-        self._tenors, allowance = tenors, 0.0
-        model = self._pricer and self._pricer.basis.market
-        if isinstance(model, HestonHullWhite) and not Parameters.of(model).is_exact:
-            allowance = _FOURIER_ERROR
-            notes.inform(f"expected option prices are approximate, so may be {allowance:.0%} off")
+        self._tenors, model = tenors, self._pricer and self._pricer.basis.market
+        allowance = _HESTON_ERROR if isinstance(model, HestonHullWhite) else 0.0
         if any(
             getattr(scenario.market, key, None) is not None for key in ("drift", "equity_premium")
         ):
