@@ -132,7 +132,7 @@ class InflationHistory(Market):
         first = np.datetime64(self.start_date, "D")
         ends = {cpi.name: cpi.last_day} | {curve.name: curve.last_usable for curve in curves}
         shortest = min(ends, key=lambda name: ends[name])
-        last = min(ends[shortest], np.datetime64(self.end or ends[shortest], "D"))
+        last = min(ends[shortest], np.datetime64(self.end or datetime.date.max, "D"))
         if curves:
             days = np.unique(np.concatenate([curve.known for curve in curves]))
             for curve in curves:

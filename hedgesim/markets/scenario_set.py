@@ -103,11 +103,11 @@ class ScenarioSet(Market, Source):
         if panel.has("total_return"):
             fund = panel.levels("total_return")
         elif panel.has("return"):
-            fund = np.cumprod(1 + panel.returns(), axis=0)
+            fund = np.cumprod(1 + panel.returns(), axis=0, dtype=np.float64)
         elif index is not None:
             if paid is None:
                 notes.inform(f"{panel.name}: with no dividend_yield, the index is a total return")
-            fund = index * np.exp((paid or 0.0) * times)
+            fund = np.asarray(index * np.exp((paid or 0.0) * times))
         else:
             raise InputError(
                 f"{panel.name} has no total_return, return or index column: name one of"
@@ -178,7 +178,7 @@ class _Panel:
         if role in self._spec.columns:
             return self.table.column(self._spec.columns[role])
         found = self.table.find(role, *_NAMES.get(role, ()))
-        taken = map(self.table.column, self._spec.columns.values())
+        taken = {self.table.column(name) for name in self._spec.columns.values()}
         return None if found in taken else found
 
     def _column(self, role: Role) -> str:

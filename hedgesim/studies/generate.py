@@ -113,7 +113,8 @@ def _stand_in(tables: Mapping[str, Any]) -> dict[str, Any]:
 def _writing(file: Path) -> Iterator[Callable[[pa.Table], None]]:
     """Yield a function that adds rows to a draft, which becomes `file` only when it is whole."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    draft, writers = file.with_name(f".{file.name}.{os.getpid()}.draft"), []
+    draft = file.with_name(f".{file.name}.{os.getpid()}.draft")
+    writers: list[Any] = []
 
     def write(rows: pa.Table) -> None:
         if not writers:

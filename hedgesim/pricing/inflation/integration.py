@@ -6,6 +6,7 @@ Sobol points follow the law's principal components, and exposures are pathwise d
 year's own floor or cap, which Black's formula values exactly, is a control variate.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -76,8 +77,9 @@ def _errors(shocks: Array, medians: Array, deviations: Array, side: float) -> Ar
             free = side * (ratio - 1) > 0
             factor += ratio if free else 1.0
             slope += ratio * free
-        mean = np.log(medians[j, path]) + deviations[j] ** 2 / 2
-        exact, exact_slope, _ = floored(mean, deviations[j], side)
+        deviation = float(deviations[j])
+        mean = math.log(medians[j, path]) + deviation**2 / 2
+        exact, exact_slope, _ = floored(mean, deviation, side)
         errors[0, j, path] = factor / shocks.shape[1] / exact - 1
         errors[1, j, path] = (slope / shocks.shape[1] - exact_slope) / exact
     return errors

@@ -39,7 +39,8 @@ class Law:
     def compounded(self) -> Array:
         """The same, but such that its running sum is exact for the index as a whole."""
         variances = self.covariance.cumsum(axis=0).cumsum(axis=1).diagonal()
-        return np.diff(np.tril(self.convexity).sum(axis=1) + variances / 2, prepend=0.0)
+        totals: Array = np.tril(self.convexity).sum(axis=1) + variances / 2
+        return np.diff(totals, prepend=0.0)
 
 
 @lru_cache(maxsize=1024)
@@ -80,7 +81,7 @@ class Outlook:
 
     def level_values(self) -> Array:
         """Return the value of each payment if the benefit never changed again."""
-        return self.nominal.discount(self.payments) * self.chances * self.benefit
+        return np.asarray(self.nominal.discount(self.payments) * self.chances * self.benefit)
 
 
 class Valuation(NamedTuple):

@@ -60,7 +60,8 @@ def fully_indexed(outlook: Outlook) -> Array:
     """Return the value of each payment if the benefit followed the index in full."""
     forward = outlook.real.log_discount(outlook.readings) + outlook.so_far
     forward -= outlook.nominal.log_discount(outlook.readings)
-    return outlook.level_values() * np.exp(forward + outlook.law.compounded.cumsum()[:, None])
+    forward += outlook.law.compounded.cumsum()[:, None]
+    return np.asarray(outlook.level_values() * np.exp(forward))
 
 
 def _without_options(outlook: Outlook) -> Valuation:

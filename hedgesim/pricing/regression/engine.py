@@ -18,6 +18,7 @@ import numpy as np
 
 from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core import notes
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.pricing.base import Basis, Engine
@@ -28,6 +29,8 @@ from hedgesim.state.market import Greeks, MarketState
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _MARKETS_KEPT = 2
+_DOUBTFUL = 0.0025
+"""The error, as a share of the premium, that earns a warning."""
 
 
 class RegressionEngine(Engine):
@@ -71,6 +74,13 @@ class RegressionEngine(Engine):
         values = np.array([other.read(exposure, market, ())["value"] for other in others])
         found["standard_error"] = values.std(axis=0, ddof=1) / SCRAMBLES**0.5
         found["error"] = abs(found["value"] - values.mean(axis=0))
+        if (
+            doubt := max(found["error"][0], found["standard_error"][0])
+        ) > _DOUBTFUL * self.basis.contract.size:
+            notes.warn(
+                f"the regression engine's value may be off by {doubt:.2g}:"
+                " raise engine.refinement or engine.paths"
+            )
         return found
 
     def net_liability(self, market: MarketState, rough: bool) -> float:

@@ -31,7 +31,8 @@ class Lattice(Grid):
         step = _STEP * 2.0 ** (-level / 2) * (1.5 if len(frees) > 1 else 1)
         axes = {name: bases[name][0] / grid.unit * _axis(rules, name, step) for name in frees}
         fixed = {name: base for name, base in grid.fixed.items() if name not in frees}
-        return cls(**vars(grid) | {"fixed": fixed, "free": None}, axes=axes)
+        account = grid.lowest, grid.spacing, grid.nodes
+        return cls(*account, grid.leader, fixed, None, step, grid.unit, axes)
 
     @cached_property
     def ratios(self) -> Array:

@@ -97,3 +97,9 @@ def test_in_history_it_hedges_as_the_pde_does():
 @pytest.mark.slow
 def test_the_validation_table_holds():
     assert regression.section().failures == []
+
+
+def test_a_poor_fit_says_so():
+    stuck = HESTON | {"variance": HESTON["variance"] | {"reversion": 0}}
+    with pytest.warns(hedgesim.HedgesimWarning, match="may be off"):
+        hedgesim.price(scenario(GMMB, stuck), REGRESSION)
