@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data import words
 from hedgesim.data.numerals import Mask
@@ -13,7 +14,7 @@ from hedgesim.data.table import Table, listed
 from hedgesim.numerics.arrays import Array, Integers
 
 OLDEST = 150
-_AGE = re.compile(r"(\d{1,3})(?:[.,]0*)?(?: ?[-–] ?(\d{1,3}))?(?: ?\+|[ ]?[^\W\d][^\d]*)?")
+_AGE = re.compile(r"Y?(\d{1,3})(?:[.,]0*)?(?: ?[-–] ?(\d{1,3}))?(?: ?\+|[ ]?[^\W\d][^\d]*)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,14 @@ class AgedTable:
     def sexes(self) -> list[str]:
         """Return the sexes that the table tells apart."""
         by_row = self.table.called(words.SEX)
-        labels = self.table.distinct(by_row[0]) if by_row else self.columns
-        return [sex for sex in words.SEXES if sex in map(sex_of, labels)]
+        found = (
+            map(sex_of, self.table.distinct(by_row[0])) if by_row else map(self._sex, self.columns)
+        )
+        named = set(found)
+        return [sex for sex in words.SEXES if sex in named]
+
+    def _sex(self, column: str) -> str | None:
+        return sex_of(column) or sex_of(self.table.group(column))
 
     def of_sex(self, sex: Sex | None) -> "AgedTable":
         """Return the rows or columns for one sex. Without `sex`, there must be only one."""
@@ -46,14 +53,14 @@ class AgedTable:
             if len(sexes) > 1:
                 raise InputError(f"{name} has rates by sex: set `sex` to one of {listed(sexes)}")
             return self
-        said = sex_of(self.table.title)
-        if sex not in (sexes or [said]):
-            has = f"it has {listed(sexes or [said or ''])}" if sexes or said else "it names no sex"
+        named = sexes or [*filter(None, [sex_of(self.table.title)])]
+        if sex not in named:
+            has = f"it has {listed(named)}" if named else "it names no sex"
             raise InputError(f"{name} has no rates for {sex!r}; {has}. Check `sex` and `column`")
         if by_row := self.table.called(words.SEX):
             labels = [text for text in self.table.distinct(by_row[0]) if sex_of(text) == sex]
             return self.take(np.isin(self.table.text(by_row[0]), labels))
-        return replace(self, columns=[n for n in self.columns if not sexes or sex_of(n) == sex])
+        return replace(self, columns=[n for n in self.columns if not sexes or self._sex(n) == sex])
 
     def matrix(self, values: Array) -> tuple[Integers, Integers, Array]:
         """Return consecutive ages and years, and a column's values as a matrix of them."""
@@ -94,6 +101,8 @@ def age_column(table: Table) -> str | None:
         if _AGE.fullmatch(table.cells(name)[len(table) // 2].as_py()):
             return name
     cells = table.cells(table.names[0])
+    if words.TENOR.name(table.names[0]):
+        return None
     if 5 <= len(table) <= OLDEST and all(text.isdecimal() for text in cells.to_pylist()):
         counted = np.array(cells.to_pylist(), dtype=float)
         if counted.max() <= OLDEST and (np.abs(np.diff(counted)) == 1).all():
@@ -108,10 +117,13 @@ def age_table(table: Table) -> AgedTable:
         raise InputError(
             f"{table.name} has no column of ages among {listed(table.names)}: call it age"
         )
+    if table.labels[column] and not words.AGE.within(column):
+        notes.warn(f"{table.name}: column {column!r} counts up by ones, and is taken for ages")
     coded = table.cells(column).dictionary_encode()
     ages = np.array([_read_age(text) for text in coded.dictionary.to_pylist()])[coded.indices]
     table.reject(ages < 0, column, "is not a single year of age")
-    years, dated = None, table.called(words.YEAR)[:1]
+    periods = [name for name in table.called(words.DATE) if table.is_numeric(name)]
+    years, dated = None, (table.called(words.YEAR) + periods)[:1]
     for name in dated:
         values = table.numbers(name)
         table.reject((values < 1600) | (values > 2300) | (values % 1 > 0), name, "is not a year")

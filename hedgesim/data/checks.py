@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from hedgesim.data.sources import SeriesKind
 from hedgesim.numerics.arrays import Array, Dates
 
-# Exchanges shut for up to 11 days at the lunar new year; New York for 7 in September 2001.
-_CLOSURE_DAYS = 12
+# New York shut for 7 days in September 2001. Closures of up to 21 draw a warning, not an error.
+_CLOSURE_DAYS = 7
 _HOLE_DAYS = 21
 _STALE_ROWS = 5
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
@@ -78,7 +78,7 @@ def odd_values(dates: Dates, known: Dates, values: Array, kind: SeriesKind) -> l
     """Find values that cannot be right, and moves that look like an error."""
     found = []
     if kind != "rate":
-        for k in np.flatnonzero(values <= 0):
+        for k in np.flatnonzero(values <= 0).tolist():
             text = f"the value on {dates[k]} is {values[k]:g}, which is not positive"
             found.append(Finding("non-positive values", known[k], known[k], text, fatal=True))
         dates, known, values = dates[values > 0], known[values > 0], values[values > 0]
@@ -121,17 +121,17 @@ def _level_jumps(values: Array, kind: SeriesKind) -> list[tuple[int, str]]:
     # The S&P 500's worst day was a ratio of 1.26, and the VIX's largest 2.16.
     least = np.log(4 if is_jumpy(values) else {"price": 1.4, "cpi": 1.08, "volatility": 4}[kind])
     jumps = []
-    for k in np.flatnonzero(moves > least):
+    for k in np.flatnonzero(moves > least).tolist():
         around = np.delete(moves[max(k - 10, 0) : k + 11], min(k, 10))
         if around.size and moves[k] < min(8 * np.median(around), np.log(8)):
             continue
         split = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - moves[k]))]
         if kind == "cpi":
-            jumps.append((int(k), "a change of base or unit"))
+            jumps.append((k, "a change of base or unit"))
         elif abs(np.log(split) - moves[k]) < 0.08:
-            jumps.append((int(k), f"a split or a change of unit, by a factor of {split:g}"))
+            jumps.append((k, f"a split or a change of unit, by a factor of {split:g}"))
         else:
-            jumps.append((int(k), "a split, a change of unit or a wrong value"))
+            jumps.append((k, "a split, a change of unit or a wrong value"))
     return jumps
 
 

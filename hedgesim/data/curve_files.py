@@ -91,7 +91,7 @@ def read_quotes(dated: DatedTable) -> Quotes | None:
         rows = np.searchsorted(dates, days)
         values[rows, k], percent[rows, k] = faces, signs
     said = " | ".join(part.describe(name) for part, name in parts.values())
-    stated = dated.source.units or units.stated(said, table.title)
+    stated = dated.source.units or units.stated(said, table.preamble)
     values, written = units.to_decimals(values, percent, stated, "rate", table.name)
     _check_one_unit(values, list(read), table.name)
     return Quotes(dates, values, {label: years[label] for label in read}, written, said)
@@ -121,12 +121,12 @@ def tenor_columns(dated: DatedTable) -> dict[str, float]:
 
 def _family(dated: DatedTable, label: str) -> str:
     texts = dated.table.headings(label) if label in dated.columns else [label]
-    return tenors.family(next((text for text in texts if tenors.read_tenor(text)), label))
+    return tenors.family(tenors.naming(texts))
 
 
 def _tenor_column(dated: DatedTable) -> str | None:
     """Return the column that gives each row's tenor, where dates repeat."""
-    if np.unique(dated.days).size > 0.75 * dated.days.size:
+    if np.sum(dated.days[1:] == dated.days[:-1]) < dated.days.size / 4:
         return None
     for name in dated.table.names:
         labels = dated.table.distinct(name)

@@ -40,6 +40,11 @@ class DatedTable:
         """Whether the columns are the open, high, low and so on of one series."""
         return any(words.BAR.name(name) for name in self.columns)
 
+    @property
+    def title(self) -> str:
+        """The table's title, if it has only one series for that to describe."""
+        return self.table.title if len(self.columns) == 1 or self.has_bars else ""
+
     def take(self, rows: Mask) -> "DatedTable":
         """Return the table with only the masked rows."""
         table = self.table.take(rows)

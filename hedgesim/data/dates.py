@@ -50,7 +50,8 @@ def parse_dates(
     if matches(cells, _ISO).all():
         try:
             days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
-            return Stamps(days, *np.zeros((2, len(cells)), int), np.zeros(len(cells), bool))
+            zeros = np.zeros(len(cells), dtype=np.int64)
+            return Stamps(days, zeros, zeros, zeros > 0)
         except pa.ArrowInvalid:
             pass  # such as 30 February, which is found below
     coded = cells.dictionary_encode()

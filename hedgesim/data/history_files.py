@@ -66,7 +66,7 @@ def has_years(source: Source) -> bool:
         if isinstance(opened, RateFile):
             return False
         aged = age_table(Table(opened, source, needs_header=False))
-    return bool(year_columns(aged)) or (aged.years is not None and np.ptp(aged.years) > 0)
+    return bool(year_columns(aged) or (aged.years is not None and np.ptp(aged.years) > 0))
 
 
 def _open(source: Source) -> AgedTable:
@@ -101,7 +101,7 @@ def read_surface(
     matrix = parts[names[0]]
     if len(names) > 1:
         years = np.arange(min(by_year), max(by_year) + 1)
-        matrix = np.hstack([parts[by_year[y]] if y in by_year else matrix * np.nan for y in years])
+        matrix = np.hstack([parts.get(by_year.get(y, ""), matrix * np.nan) for y in years.tolist()])
     if np.isnan(matrix).all():
         raise InputError(f"{table.name}: column {names[0]!r} has no values")
     measure = _measure(matrix, names[0], table.title)

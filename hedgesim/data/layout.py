@@ -14,7 +14,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data import words
 from hedgesim.data.dates import is_date
-from hedgesim.data.grid import SPACES, WIDE_SPACES, Grid
+from hedgesim.data.grid import SPACES, WIDE_SPACES, Grid, check_cells
 from hedgesim.data.numerals import Mask, is_missing, is_number, matches
 from hedgesim.numerics.arrays import Integers
 
@@ -39,6 +39,7 @@ class Layout:
 
 def find_layout(grid: Grid, needs_header: bool) -> Layout:
     """Find the table. With `needs_header` it must be alone, and its header may be numbers."""
+    check_cells(len(grid) * grid.width, grid.name)  # short rows cost as much as full ones
     key, valued = _find_columns(grid)
     if grid.header_rows is not None:
         rows = np.arange(grid.header_rows, len(grid))
@@ -49,14 +50,17 @@ def find_layout(grid: Grid, needs_header: bool) -> Layout:
     if not rows.size:
         raise InputError(f"{grid.name} has no rows of data")
     top = [grid.row(k) for k in range(max(rows[0] - _HEADER_ROWS, 0), rows[0])]
-    header = _find_header(top, key, valued)
+    spaced = grid.separator in (SPACES, WIDE_SPACES)
+    # Split on spaces, any sentence has cells enough to pass for a header.
+    fitting = [row if len(row) == grid.widths[rows[0]] or row is top[-1] else [] for row in top]
+    header = _find_header(fitting if spaced else top, key, valued)
     if header is None and needs_header and rows.size > 1:
         header, top, rows = len(top), [*top, grid.row(rows[0])], rows[1:]
     body = grid.take(rows)
     labels = [] if header is None else top.pop(header)
     _check_widths(body, labels)
     width = max(body.width, len(labels))
-    above = [row for row in top if any(row[1:]) and body.separator not in (SPACES, WIDE_SPACES)]
+    above = [row for row in top if any(row[1:]) and not spaced]
     title = "\n".join(" ".join(row).strip() for row in top if row not in above)
     labels, *above = [(row + [""] * width)[:width] for row in (labels, *above)]
     return Layout(body, labels, above, title)
@@ -93,10 +97,11 @@ def _is_total(row: list[str]) -> bool:
 
 def _find_body(grid: Grid, key: int, valued: Integers, only: bool) -> Integers:
     keys = grid.column(key)
-    keyed = is_number(keys)
-    keyed[~keyed] = is_date(keys.filter(~keyed))
-    keyed |= matches(keys, r"^\d{1,3} ?(\+|[-–] ?\d+)$")
-    roles = _roles(grid, keyed, key, valued)
+    # The first test is quick, and passes most dates, ages and numbers.
+    keyed = matches(keys, r"^(\d+([-/.]\d+){0,2}|\d{1,3} ?(\+|[-–] ?\d+))$")
+    for test in (is_number, is_date):
+        keyed[~keyed] = test(keys.filter(~keyed))
+    roles = _roles(grid, keyed, key, valued, only)
     # Tables are parted by headers; the one with the most rows is the one meant.
     part = np.cumsum(roles == _HEADER)
     sizes = np.bincount(part, weights=keyed)
@@ -113,7 +118,8 @@ def _find_body(grid: Grid, key: int, valued: Integers, only: bool) -> Integers:
         last += 1
     if last > first and _is_total(grid.row(last)) and not _is_total(grid.row(last - 1)):
         roles[last], last = _FLAWED, last - 1
-    if first > 1 and roles[first - 1] == _FLAWED and _names_key(grid.row(first - 2), key):
+    headed = first > 1 and roles[first - 2] == _HEADER and roles[first - 1] == _FLAWED
+    if headed and (valued.size > 2 or _names_key(grid.row(first - 2), key)):
         _warn_unread(grid, np.arange(len(grid)) == first - 1, "have numbers but no date or age")
     inside = np.zeros(len(grid), dtype=bool)
     inside[first : last + 1] = True
@@ -128,7 +134,7 @@ def _find_body(grid: Grid, key: int, valued: Integers, only: bool) -> Integers:
     return np.flatnonzero(inside & (roles <= _FLAWED))
 
 
-def _roles(grid: Grid, keyed: Mask, key: int, valued: Integers) -> Integers:
+def _roles(grid: Grid, keyed: Mask, key: int, valued: Integers, only: bool) -> Integers:
     """Tell data from data with a flawed key, notes, headers and repeats of a header."""
     roles = np.full(len(grid), _DATA)
     rest = np.flatnonzero(~keyed)
@@ -141,7 +147,7 @@ def _roles(grid: Grid, keyed: Mask, key: int, valued: Integers) -> Integers:
         texts += ~numeric & ~is_missing(cells)
     heads = texts >= min(2, valued.size)
     roles[rest] = np.select([numbers >= np.maximum(texts - 1, 1), heads], [_FLAWED, _HEADER], _NOTE)
-    roles[_spoilt_data(grid, roles, valued)] = _FLAWED
+    roles[_spoilt_data(grid, roles, valued, only)] = _FLAWED
     seen: list[list[str]] = []
     for k in rest[np.append(keyed[1:], False)[rest]][:1000]:  # the rows just above data
         row = grid.row(k)
@@ -156,18 +162,20 @@ def _roles(grid: Grid, keyed: Mask, key: int, valued: Integers) -> Integers:
     return roles
 
 
-def _spoilt_data(grid: Grid, roles: Integers, valued: Integers) -> Mask:
+def _spoilt_data(grid: Grid, roles: Integers, valued: Integers, to_end: bool) -> Mask:
     """Find rows of text that look like the data, or follow it unbroken and are no header."""
     keyed = roles == _DATA
     model = _shapes(grid.row(np.flatnonzero(keyed)[-1])) if keyed.any() else set()
     model = {shape for shape in model if shape[0] not in valued}
     follows = np.append(False, keyed[:-1] & (np.diff(grid.lines) == 1))
+    follows &= to_end | np.append(keyed[1:], False)  # publishers' tables end in footers
     spoilt = roles > _FLAWED  # where there are thousands, they are not headers
     for k in np.flatnonzero(spoilt)[:1000]:
         row = grid.row(k)
         filled = [cell for cell in row if cell]
         heads = len(filled) > 2 and not re.search(r"\d", "".join(row))
-        stray = len(filled) > 1 and len(row) == grid.widths[k - 1] and not filled[0].endswith(":")
+        prose = filled[0].endswith(":") or filled[0].count(" ") > 1
+        stray = len(filled) > 1 and len(row) == grid.widths[k - 1] and not prose
         spoilt[k] = bool(_shapes(row) & model) or (follows[k] and stray and not heads)
     return spoilt
 
@@ -211,6 +219,7 @@ def _find_header(top: list[list[str]], key: int, valued: Integers) -> int | None
             not all(words.PERCENT.name(cell) for cell in cells),
             _names_key(row, key),
             any(kind.name(cell) for kind in named for cell in cells),
+            not all(re.fullmatch(r"[-\d.,]+", cell) for cell in cells),
             sum(map(bool, row)),
             len(set(cells)),
             not row[key],

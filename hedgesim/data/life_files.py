@@ -153,7 +153,8 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
     values, said = matrix[:, 0], " | ".join(aged.table.headings(column))
     given = values[~np.isnan(values)]
     falling = given.size > 2 and (np.diff(given) <= 0).all() and given[0] > given[-1]
-    if words.SURVIVORS.within(column) or (falling and given[0] >= 1000):
+    alive = words.SURVIVORS.within(column) and not words.DEATH_PROBABILITY.within(column)
+    if alive or (falling and given[0] >= 1000):
         notes.inform(f"{name}: q is worked out from the survivors in {column!r}")
         return _checked(name, *_from_survivors(ages, values)), column
     written = source.units or units.stated(said)
@@ -172,7 +173,7 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
 
 def _q_column(aged: AgedTable) -> str:
     kinds = (words.DEATH_PROBABILITY, words.DEATH_RATE, words.SURVIVORS)
-    found = next(filter(None, map(aged.about, kinds)), aged.columns)
+    found = next(filter(None, map(aged.about, (*kinds, words.VALUE))), aged.columns)
     found = [name for name in found if not name.endswith("Lx")] or found  # years lived, not lives
     if len(found) > 1:
         raise InputError(

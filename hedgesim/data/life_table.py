@@ -30,8 +30,8 @@ class Improvement:
         rows = np.clip(ages - self.first_age, 0, self.scale.shape[0] - 1)
         columns = np.clip(years - self.first_year, 0, self.scale.shape[1] - 1)
         index = np.cumprod(1 - self.scale[np.ix_(rows, columns)], axis=1)
-        then: Array = index[np.arange(ages.size), reached - start]
-        return then / index[:, self.base_year - start]
+        then = index[np.arange(ages.size), reached - start]
+        return np.asarray(then / index[:, self.base_year - start])
 
 
 @dataclass(frozen=True, eq=False)

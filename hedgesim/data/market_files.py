@@ -84,7 +84,8 @@ def holds_changes(values: Array) -> bool:
     """Tell inflation from a price index, which seldom moves by a twentieth and never to zero."""
     if np.mean(values <= 0) > 0.01:
         return True
-    return bool(np.median(values) < 30 and np.mean(np.diff(values) / values[1:] < -0.05) > 0.05)
+    falls = np.sum(values[1:] < 0.95 * values[:-1])
+    return bool(np.median(values) < 30 and falls > 0.05 * values.size)
 
 
 def stated_units(dated: DatedTable, column: str) -> Units | None:
@@ -161,10 +162,14 @@ def plain_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False
         lambda name: _is_close(name, adjusted=True),
         lambda name: words.PRICE.name(name) and dated.has_bars,
         words.VALUE.name,
+        lambda name: words.RATE.name(name) and kind == "rate",
         lambda name: words.EXCESS_RETURN.name(name) and kind == "price",
         lambda name: len(names) == 2 and dated.has_bars and not words.BAR.name(name),
     ]
     found = next(filter(None, ([*filter(test, names)] for test in tests)), [])
+    if not found and (close := _close_by_shape(dated)):
+        notes.inform(f"{dated.table.name}: {close!r} is the close, as each open follows it")
+        return close
     if not found and kind == "price":
         found = [name for name in names if words.PRICE.name(name) and name == labels[name]]
         if len(found) == 1:
@@ -175,18 +180,39 @@ def plain_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False
     return found[0] if len(found) == 1 else None
 
 
+def _close_by_shape(dated: DatedTable) -> str | None:
+    """Find the close among the first four columns, in a language whose words are not known.
+
+    Two columns bound the other two; and of those, the open is near the last row's close.
+    """
+    names = dated.columns[:4]
+    try:
+        bars = np.column_stack([dated.table.numbers(name, required=False) for name in names])
+    except InputError:
+        return None
+    bars = bars[~np.isnan(bars).any(axis=1)]
+    if bars.shape[0] < 10 or bars.shape[1] < 4:
+        return None
+    ends = [np.mean(bars == end(bars, axis=1, keepdims=True), axis=0) for end in (np.min, np.max)]
+    inner = np.flatnonzero(np.maximum(*ends) < 0.98)
+    if inner.size != 2:
+        return None
+    steps = [np.mean(np.abs(bars[1:, b] - bars[:-1, a])) for a, b in (inner, inner[::-1])]
+    return names[inner[np.argmin(steps)]] if min(steps) < 0.6 * max(steps) else None
+
+
 def _is_close(name: str, adjusted: bool = False) -> bool:
     return words.CLOSE.within(name) and (adjusted or not _says_adjusted(name))
 
 
 def _says_adjusted(text: str) -> bool:
-    return words.ADJUSTED.within(text.replace("_", " ")) or words.TOTAL_RETURN.within(text)
+    return words.ADJUSTED.within(text) or words.TOTAL_RETURN.within(text.replace("TR.", ""))
 
 
 def _is_adjusted(dated: DatedTable, column: str) -> bool:
     """Tell whether a column of prices has its dividends reinvested, and say how that is known."""
     table, said = dated.table, dated.describe(column)
-    if words.TOTAL_RETURN.within(said) or words.TOTAL_RETURN.within(table.title):
+    if words.TOTAL_RETURN.within(f"{said} | {dated.title}".replace("TR.", "")):  # a field's prefix
         return True
     twins = [
         name

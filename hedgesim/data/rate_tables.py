@@ -121,7 +121,7 @@ def read_export(grid: Grid) -> RateFile | None:
     details = np.append(matches(labels, r":$|#"), True)
     about: dict[str, list[str]] = {}
     tables, start, count = [], 0, 0
-    for marker in markers:
+    for marker in markers.tolist():
         for row in map(grid.row, range(start, marker)):
             about[fold(row[0].rpartition(">")[2])] = [*filter(None, row[1:])] or [""]
         start = marker + 1 + int(np.argmax(details[marker + 1 :]))

@@ -73,7 +73,8 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
 
 def _holds_ages(table: Table) -> bool:
     column = age_column(table)
-    return column is not None and (words.AGE.within(column) or not table.called(words.DATE))
+    named = column is not None and words.AGE.within(column) and words.fold(column) != "x"
+    return named or (column is not None and not table.called(words.DATE))
 
 
 def _explain(fault: Any) -> str:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hedgesim.data.series import CurveHistory, TimeSeries
 
 SeriesKind = Literal["price", "rate", "volatility", "cpi"]
-Units = Literal["decimal", "percent", "basis_points", "per_mille", "percent_a_period"]
+Units = Literal["decimal", "percent", "basis_points", "per_mille", "per_100000", "percent_a_period"]
 Sex = Literal["female", "male", "total"]
 Year = Annotated[int, Field(ge=1700, le=2300)]
 
@@ -95,7 +95,7 @@ class Source(Spec):
 class DatedSource(Source):
     """A table with a row for each date."""
 
-    origins = ("file", "embedded", "frame")
+    origins: ClassVar[tuple[str, ...]] = ("file", "embedded", "frame")
 
     column: str | None = None
     """The column to use, where the file has several and none is plainly the close."""

@@ -79,7 +79,7 @@ class Reading:
         earlier = values[values.index <= day]
         if earlier.empty:
             raise InputError(f"{self.name} starts on {values.index[0].date()}, after {when}")
-        return str(earlier.index[-1].date()), float(earlier.iloc[-1])
+        return str(earlier.index[-1].date()), float(f"{earlier.iloc[-1]:.15g}")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary that `hedgesim data --json` prints."""

@@ -122,16 +122,18 @@ def _curve(reading: Reading, dated: DatedTable, source: CurveSource) -> Reading 
 
 def _guess_kind(dated: DatedTable, column: str) -> Kind:
     """Judge what a column holds by its headings, and failing that by its size."""
-    _, values, percent = dated.values(column)
-    title = dated.table.title if len(dated.columns) == 1 or dated.has_bars else ""
-    said = f"{dated.describe(column)} | {title}"
+    dates, values, percent = dated.values(column)
+    said = f"{dated.describe(column)} | {dated.title}"
     written = dated.source.units or units.stated(dated.describe(column))
+    if written == "basis_points" and "BP" in said and not words.RATE.within(said):  # the company
+        written = dated.source.units
     small = np.median(np.abs(values)) < 25 and np.quantile(values, 0.99) < 100
     if market_files.stated_units(dated, column) == "percent_a_period":
         return "returns"
     if words.VOLATILITY.within(said) and np.median(values) < 100:
         return "volatility"
-    if words.CPI.within(said) and not market_files.holds_changes(values) and not written:
+    levels = not written and not market_files.holds_changes(values)
+    if words.CPI.within(said) and levels and checks.spacing(dates) > 27:
         return "cpi"
     if written or percent.any():
         return "rate"

@@ -133,6 +133,11 @@ class Table:
         """Return a column's name and whatever else stands above it."""
         return [column, *filter(None, (row[self._places[column]] for row in self._above))]
 
+    def group(self, column: str) -> str:
+        """Return the heading that spans a column and its neighbours, as a merged cell does."""
+        row = self._above[-1][1 : self._places[column] + 1] if self._above else []
+        return next(filter(None, reversed(row)), "")
+
     @property
     def preamble(self) -> str:
         """All the text above the data but the header row."""
@@ -210,7 +215,8 @@ class Table:
         if self._faults is not None:
             yield self._faults
             return
-        self._faults = faults = []
+        faults: list[BadCells] = []
+        self._faults = faults
         try:
             yield faults
         finally:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import defaultdict
 
 from hedgesim.core.errors import InputError
 from hedgesim.data import words
@@ -15,10 +15,8 @@ _UNITS = {
     1 / 365.25: "days?|d|tage?|jours?|d[ií]as?",
 }
 _UNSPACED = {"年": "y ", "년": "y ", "ヶ月": "m ", "か月": "m ", "个月": "m ", "개월": "m "}
-_TERM = re.compile(
-    rf"(?<!\d)(?<!\d[.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{'|'.join(f'({u})' for u in _UNITS.values())})"
-    r"(?![^\W\d_])"
-)
+_ANY_UNIT = "|".join(f"({names})" for names in _UNITS.values())
+_TERM = re.compile(rf"(?<!\d)(?<!\d[.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{_ANY_UNIT})(?![^\W\d_])")
 _NUMBERED = re.compile(r"([a-z_ ]*[a-z])[_ ]?(\d\d?)")
 _LONGEST = 150
 
@@ -26,6 +24,8 @@ _LONGEST = 150
 def read_tenor(text: str) -> float | None:
     """Return the years that a label with a unit stands for, if it names one term."""
     text = _plain(text)
+    if re.fullmatch(r"[a-z]{4,}\d+[dwa]", text):  # a series code that ends in its frequency
+        return None
     if re.fullmatch(r"o/?n|overnight", text):
         return 1 / 365.25
     found = list(_TERM.finditer(text))
@@ -39,6 +39,12 @@ def read_tenor(text: str) -> float | None:
             parts.append([terms[k]])
     years = {round(sum(part), 9) for part in parts}
     return years.pop() if len(years) == 1 and 0 < max(years) <= _LONGEST else None
+
+
+def naming(texts: list[str]) -> str:
+    """Return the heading that gives the term. Words go before a code, which may mislead."""
+    terms = [text for text in texts if read_tenor(text)]
+    return min(terms, key=lambda text: bool(re.search(r"[A-Z]{3}\d", text)), default=texts[0])
 
 
 def family(text: str) -> str:
@@ -62,7 +68,7 @@ def read_tenors(headings: dict[str, list[str]], context: str, place: str) -> dic
     """Return the years of those labels that name a term. `context` may say "months" or "years"."""
     tenors = {}
     for name, texts in headings.items():
-        if years := next(filter(None, map(read_tenor, texts)), None):
+        if years := read_tenor(naming(texts)):
             tenors[name] = years
     rest = [name for name in headings if name not in tenors]
     bare = {name: number for name in rest if (number := as_number(name))}
@@ -71,13 +77,14 @@ def read_tenors(headings: dict[str, list[str]], context: str, place: str) -> dic
         tenors |= {name: n * unit for name, n in bare.items() if n * unit <= _LONGEST}
     # Codes that differ only in a number, such as DGS2 and DGS10, unless they merely count.
     codes = {name: code for name in rest if (code := _NUMBERED.fullmatch(name.lower()))}
-    sizes = Counter(code[1] for code in codes.values())
+    numbers, families = defaultdict(set), set(map(family, tenors))
+    for code in codes.values():
+        numbers[code[1]].add(int(code[2]))
     for name, code in codes.items():
         stem, number = code[1], int(code[2])
-        own = {int(other[2]) for other in codes.values() if other[1] == stem}
+        own = numbers[stem]
         counts = max(own) <= len(own) < 10 and not stem.endswith(("y", "year"))
-        beside = any(family(other) == stem for other in tenors)
-        if number and (beside or (sizes[stem] > 1 and not counts)):
+        if number and (stem in families or (len(own) > 1 and not counts)):
             tenors[name] = number / 12 if stem.endswith(("m", "month", "months")) else number
     return {name: tenors[name] for name in headings if name in tenors}
 

@@ -44,17 +44,15 @@ def read_bytes(path: Path) -> bytes:
     try:
         check_size(path.stat().st_size, path.name)
         with path.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)  # a pipe has no size to look up
+            content = _read_limited(stream, path.name)  # a pipe has no size to look up
     except FileNotFoundError:
         raise InputError(f"there is no file {path}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     try:
-        content = _unpacked(content, path.name)
+        return _unpacked(content, path.name)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path.name} is damaged or cut short ({error}): get it again") from None
-    check_size(len(content), path.name)
-    return content
 
 
 def check_size(size: int, name: str) -> None:
@@ -66,10 +64,18 @@ def check_size(size: int, name: str) -> None:
         )
 
 
+def _read_limited(stream: io.BufferedIOBase, name: str) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(2**20):
+        content.write(chunk)
+        check_size(content.tell(), name)
+    return content.getvalue()
+
+
 def _unpacked(content: bytes, name: str) -> bytes:
     if content.startswith(b"\x1f\x8b"):
         with gzip.open(io.BytesIO(content)) as stream:
-            return stream.read(MAX_BYTES + 1)
+            return _read_limited(stream, name)
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:

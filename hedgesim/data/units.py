@@ -17,9 +17,11 @@ DIVISORS: dict[Units, int] = {
     "percent_a_period": 100,
     "per_mille": 1000,
     "basis_points": 10_000,
+    "per_100000": 100_000,
 }
 _STATED: dict[Units, words.Words] = {
     "basis_points": words.BASIS_POINTS,
+    "per_100000": words.PER_100000,
     "per_mille": words.PER_MILLE,
     "percent": words.PERCENT,
     "decimal": words.DECIMAL,

@@ -67,10 +67,10 @@ AGE = Words(
 TOTALS = Words("total*, grand total, sum, summe, gesamt*, totaal, somme, average, mean, 合計, 合计")
 
 CLOSE = Words(
-    "close, closing, last, settle, settlement, clse, schluss*, zuletzt, letzter, cloture, dernier,"
-    " cierre, ultimo, fechamento, chiusura, slot, slotkoers, laatste, senaste, stangning*,"
-    " slutkurs, sluttkurs, siste, sidste, lukke*, viimeisin, zamkniecie, ostatnio, kapanis, simdi,"
-    " terakhir, закрыт*, 終値, 收盘, 收盤, 收市, 종가"
+    "*close, closeprice, closing, last, settle, settlement, schluss*, zuletzt, letzter, cloture,"
+    " dernier, cierre, ultimo, fechamento, chiusura, slot, slotkoers, laatste, senaste,"
+    " stangning*, slutkurs, sluttkurs, siste, sidste, lukke*, viimeisin, zamkniecie, ostatnio,"
+    " kapanis, simdi, terakhir, закрыт*, 終値, 收盘, 收盤, 收市, 종가"
 )
 PRICE = Words(
     "price, p, nav, index, index level, index value, level, kurs, preis, cours, prix, precio,"
@@ -90,7 +90,7 @@ TOTAL_RETURN = Words(
 )
 DIVIDENDS = Words("dividends")
 RATE = Words(
-    "rate, rates, yield, yields, interest, percent*, per cent, %, pcpa, bp, bps, basis points,"
+    "rate, rates, yield, yields, interest, percent*, per cent, %, pcpa, bps, basis points,"
     " tbill, t bill, libor, euribor, sofr, sonia, estr, eonia, saron, jibar, selic, swap, *zins*,"
     " *rendite*, prozent, taux, rendement*, tasa, tipo, taxa, juros, tasso, rendimento, *rente,"
     " *ranta, korko, stopa, faiz, ставка, доходность, 金利, 利回り, 利率, 收益率, 금리"
@@ -118,11 +118,11 @@ PERCENT = Words(
 )
 BASIS_POINTS = Words("bp, bps, basis point*, basispunkte, points de base")
 PER_MILLE = Words(
-    "‰, per mille, promille, pour mille, por mil, per 1000, per 1 000, per thousand, 1000 q*,"
+    "‰, per mille, promille*, pour mille, por mil, per 1000, per 1 000, per thousand, 1000 q*,"
     " 1 000 q*, q 1000, qx 1000, x 1000"
 )
+PER_100000 = Words("per 100 000, pour 100 000, por 100 000, je 100 000")
 DECIMAL = Words("decimal, as a fraction")
-UNIT = Words("unit, units, unit measure, unit of measure, uom, einheit, unite, unidad, unita")
 
 SEXES = {
     "female": Words(

@@ -22,6 +22,7 @@ ROWS = "\n2024-01-15,5.25,4.5,4.0\n2024-01-16,5.2,,4.1"
         "date,BD.6M.YLD,BD.2YR.YLD,BD.10YR.YLD" + ROWS,
         "Description,At 6-month,At 2-year,At 10-year\nUnit:,Percent,Percent,Percent\nPeriod,A,B,C"
         + ROWS,
+        "Title,6 month bond,2 year bond,10 year bond\nSeries ID,BOND6D,BOND2D,BOND10D" + ROWS,
         "Date,10Y,6M,2Y\n2024-01-16,4.1,5.2,ND\n2024-01-15,4.0,5.25,4.5",
         """
         Date;Term;Value
@@ -71,7 +72,7 @@ def test_zero_rates_come_back_continuous(write, heard):
 
 def test_a_pattern_picks_one_of_several_curves(write):
     path = write("Date,ZY01,ZY02,PY01,PY02\n2024-01-15,5,4,3,2\n2024-01-16,5,4,3,2")
-    with pytest.raises(InputError, match="tenors twice.*`column`"):
+    with pytest.raises(InputError, match=r"tenors twice.*`column`"):
         CurveSource(file=path).load()
     assert CurveSource(file=path, column="PY*").load().values[0].tolist() == [0.03, 0.02]
     assert CurveSource(file=path, column="ZY02").load().values[0].tolist() == [0.04]

@@ -18,7 +18,9 @@ def column(*values, header="Date,Value", separator=","):
 
 def test_day_or_month_first(write):
     path = write("Date,Close\n01/02/2024,10\n01/03/2024,11")
-    with pytest.raises(InputError, match="01/02/2024 could be 2024-02-01 or 2024-01-02.*day_first"):
+    with pytest.raises(
+        InputError, match=r"01/02/2024 could be 2024-02-01 or 2024-01-02.*day_first"
+    ):
         read_data(path)
     assert read_data(path, day_first=True).last == "2024-03-01"
     assert read_data(path, day_first=False).last == "2024-01-03"
@@ -26,7 +28,7 @@ def test_day_or_month_first(write):
 
 def test_decimals_or_thousands(write):
     path = write(column('"38,915"', '"38,712"', header="Date,Close"))
-    with pytest.raises(InputError, match="38,915.*`decimal`"):
+    with pytest.raises(InputError, match=r"38,915.*`decimal`"):
         read_data(path)
     assert read_data(path, decimal=".").at("2024-01-15") == 38915
     assert read_data(path, decimal=",").at("2024-01-15") == 38.915
@@ -45,7 +47,7 @@ def test_a_doubtful_mark_between_semicolons_is_declared(write, heard):
 
 def test_percent_or_decimal(write):
     path = write(column(0.05, 0.06, 0.04))
-    with pytest.raises(InputError, match="could be percentages or decimals.*`units`"):
+    with pytest.raises(InputError, match=r"could be percentages or decimals.*`units`"):
         SeriesSource(file=path).load("rate")
     assert SeriesSource(file=path, units="percent").load("rate").values[0] == 0.0005
     assert SeriesSource(file=path, units="decimal").load("rate").values[0] == 0.05
@@ -112,6 +114,12 @@ def test_a_price_beside_other_series_is_declared(write, heard):
     assert "`column` picks another" in heard.warnings
 
 
+@pytest.mark.parametrize("name", ["BP", "IPC", "X", "TR.PriceClose"])
+def test_a_ticker_is_not_taken_for_a_word(write, name):
+    reading = read_data(write(column(100, 101, header=f"Date,{name}")))
+    assert (reading.kind, reading.details["basis"]) == ("price", "price")
+
+
 def test_each_kind_finds_its_own_column(write):
     path = write(column("4700,13.5,4.25", "4710,14,4.3", header="Date,Close,VIX,10Y yield"))
     found = [SeriesSource(file=path).load(k).values[0] for k in ("price", "volatility", "rate")]
@@ -134,6 +142,7 @@ def test_which_series_of_a_long_table(write):
         (column(100.5, '"101,5"', 102.5), "row 3.*'101,5' is not a number"),
         (column(100, "1,001", 102), "row 3 has 3 cells where the header has 2"),
         (column(100, '"101', 102, 103), "row 3: a quotation mark is never closed"),
+        (column(100, 101, 102).replace("2024-01-16,101", "x1,y1"), "row 3.*is not a date"),
         (column(100, 101, 102).replace("01-16", "02-30"), "row 3.*'2024-02-30' is not a date"),
         (column(100, 101, 102).replace("2024-01-15", "2024-O1-15"), "row 2.*is not a date"),
         (column(100, 101, 102).replace("2024-01-17", "2024-01"), "row 4.*is not a whole date"),

@@ -18,6 +18,11 @@ Q = [0.01, 0.02, 0.05]
         ("Sterbetafel\n\nAlter;qx\n65 Jahre;0,01\n66 Jahre;0,02\n67 Jahre;0,05\nQuelle: Amt", {}),
         ("Âge;Quotient (‰)\n65;10\n66;20\n67;50", {}),
         ("x,1000qx\n65,10\n66,20\n67,50", {}),
+        ("Âge;Quotient pour 100 000 survivants\n65;1000\n66;2000\n67;5000", {}),
+        (
+            "Age,Male,,Female,\n,q a,l b,q,l\n65,0.01,9,1,9\n66,0.02,9,1,9\n67,0.05,9,1,9",
+            {"sex": "male"},
+        ),
         ("age,q\n65,1%\n66,2%\n67,5%", {}),
         ("age,rate\n65,10\n66,20\n67,50", {"units": "per_mille"}),
         ("Age,qx,lx,ex\n65–66,0.01,9,9\n66–67,0.02,9,9\n67 and over,0.05,9,9", {}),
@@ -192,7 +197,7 @@ def test_deaths_over_exposures(write):
     exposures = write(by_year("Utopia, Exposure to risk", 40, (2001, 2002)), "exposures")
     history = MortalityHistorySource(file=deaths, exposures=exposures, sex="female").load()
     assert history.years.tolist() == [2001] and history.rates.tolist() == [[0.25], [0.25]]
-    with pytest.raises(InputError, match="not rates.*`exposures`"):
+    with pytest.raises(InputError, match=r"not rates.*`exposures`"):
         MortalityHistorySource(file=deaths, sex="female").load()
     with pytest.raises(InputError, match="holds exposures, where deaths are needed"):
         MortalityHistorySource(file=exposures, exposures=deaths, sex="female").load()

@@ -85,6 +85,7 @@ LAYOUTS = {
     "newest first": "DATE,CLOSE\n2024-01-02,1010\n2023-12-29,1002.5\n2023-12-28,987.25",
     "no header": CLEAN.partition("\n")[2],
     "title and footer": f"Index history, daily\nAs of,2024-01-31\n\n{CLEAN}\nSource: the exchange",
+    "footer with a comma": CLEAN + "© 2024, the exchange",
     "date as title": f"2024-01-31\n{CLEAN}",
     "blank rows": CLEAN.replace("\n", "\n,\n  \n"),
     "old Mac": CLEAN.replace("\n", "\r"),
@@ -92,6 +93,7 @@ LAYOUTS = {
     "bars": CLEAN.replace(",", " | "),
     "aligned": "# " + CLEAN.replace(",", "     "),
     "spaces in dates": dated("28 Dec 2023", "29 Dec 2023", "02 Jan 2024", separator="    "),
+    "notes above spaces": "Date Range: all of it\nUnits: Index\n\n" + CLEAN.replace(",", "  "),
     "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "quoted lines": "".join(f'"{line}"\n' for line in CLEAN.split()),
@@ -99,7 +101,7 @@ LAYOUTS = {
     "joined files": CLEAN.replace("2024", "Date,Close\n2024"),
     "repeated row": CLEAN + "2024-01-02,1010.0\n",
     "row numbers": ",Date,Close\n0,2023-12-28,987.25\n1,2023-12-29,1002.5\n2,2024-01-02,1010",
-    "three columns of date": "Year,Month,Day,Index\n2023,12,28,987.25\n2023,12,29,1002.5\n2024,1,2,1010",
+    "date in parts": "Year,Month,Day,Index\n2023,12,28,987.25\n2023,12,29,1002.5\n2024,1,2,1010",
     "three header rows": """
         Price,Open,Close
         Ticker,^X,^X
@@ -113,7 +115,7 @@ LAYOUTS = {
         "29.12.2023","1.002,50","1,0","1,0","1,0","38,1M","1,54%"
         "28.12.2023","987,25","1,0","1,0","1,0","","-0,24%"
         """,
-    "Polish": "Data,Otwarcie,Zamknięcie\n2023-12-28,1,987.25\n2023-12-29,1,1002.5\n2024-01-02,1,1010",
+    "Polish": "Data,Min,Zamknięcie\n2023-12-28,1,987.25\n2023-12-29,1,1002.5\n2024-01-02,1,1010",
     "previous and last": """
         Date ,Prev Close ,Last ,Close
         28-Dec-2023,1,2,987.25
@@ -158,6 +160,16 @@ def test_missing_marks(write, mark):
 def test_encodings(write, encoding, header):
     rows = [f"{day},1,{close}" for day, close in zip(DAYS, CLOSES, strict=True)]
     check(write("\r\n".join([header, *rows]), encoding=encoding))
+
+
+def test_the_close_is_found_by_its_shape_in_any_language():
+    close = 100 + np.cumsum(np.random.default_rng(1).normal(size=30))
+    start = np.append(100, close[:-1])
+    bars = [start, np.maximum(start, close) + 1, close, np.minimum(start, close) - 1]
+    frame = pd.DataFrame(np.transpose(bars), pd.bdate_range("2024-01-01", periods=30), [*"αβγδ"])
+    assert np.array_equal(SeriesSource(frame=frame).load("price").values, close)
+    with pytest.raises(InputError, match="`column`"):
+        SeriesSource(frame=frame.assign(α=close + 0.5, β=close + 1, δ=close - 1)).load("price")
 
 
 def test_archives(write, tmp_path):
