@@ -12,8 +12,10 @@ TODAY, DAYS = ql.Date(2, 1, 2024), ql.Actual365Fixed()
 def kang(variance=(), rate=(), correlation=(), **keys):
     return {
         "model": "heston_hull_white",
-        "variance": dict(initial=0.06, mean=0.06, reversion=0.8, volatility=0.4) | dict(variance),
-        "short_rate": dict(initial=0.02, mean=0.02, reversion=0.5, volatility=0.01) | dict(rate),
+        "variance": {"initial": 0.06, "mean": 0.06, "reversion": 0.8, "volatility": 0.4}
+        | dict(variance),
+        "short_rate": {"initial": 0.02, "mean": 0.02, "reversion": 0.5, "volatility": 0.01}
+        | dict(rate),
         "correlation": {"equity_variance": -0.5, "equity_rate": 0.2} | dict(correlation),
     } | keys
 
@@ -32,7 +34,7 @@ def model(table):
 
 
 def quantlib_put(table, days, strike, rate=0.0):
-    """Return a put on 100 under the table's variance, and its rate volatility about a flat curve."""
+    """Return a put on 100 under the table's volatilities, about a flat curve."""
     ql.Settings.instance().evaluationDate = TODAY
     rates, dividends = (
         ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (rate, 0.0)

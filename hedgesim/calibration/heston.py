@@ -114,7 +114,7 @@ def refit(model: HestonHullWhite, smiles: list[Smile], free: Collection[str]) ->
         )
     if not names:
         return model
-    known = Parameters.of(model)._asdict() | {"initial": model.variance.initial}
+    known: dict[str, Any] = Parameters.of(model)._asdict() | {"initial": model.variance.initial}
 
     def errors(values: Array) -> Array:
         trial = known | dict(zip(names, map(float, values), strict=True))

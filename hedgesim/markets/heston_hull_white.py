@@ -145,11 +145,15 @@ class HestonHullWhite(Market):
 
     def start(self, block: Block) -> MarketPaths:
         if self.variance.initial is None:
-            raise InputError("market.variance.initial is missing: simulated paths need it")
+            raise InputError(
+                "variance.initial is missing: only a hedger in history can leave it out"
+            )
         if self.recalibration:
             raise InputError("recalibration is for a hedger in history: put it in assumed.market")
         if self.short_rate.follows_curve:
-            raise InputError("simulated paths need market.short_rate.initial and mean, or curve")
+            raise InputError(
+                "short_rate needs initial and mean, or curve, except for a hedger in history"
+            )
         return _Paths(self, block)
 
     def complete(self, state: MarketState) -> None:
@@ -182,8 +186,8 @@ class HestonHullWhite(Market):
     def _variance(self, state: MarketState) -> float:
         if (initial := self.variance.initial) is not None:
             notes.warn(
-                f"the world shows no variance, so the hedger keeps it at {initial:g}; leave out"
-                " assumed.market.variance.initial to follow the world's volatility"
+                f"the world shows no variance, so the hedger keeps it at {initial:g}; in history,"
+                " leave out assumed.market.variance.initial to follow market.volatility"
             )
             return initial
         if state.volatility is None:

@@ -96,7 +96,7 @@ class QuotedCurve(Spec):
 class ShortRate(Spec):
     """dr = reversion × (mean − r) dt + volatility × dW. Rates can be negative.
 
-    Give `initial` and `mean`, or `curve`. A hedger who gives neither fits each day's curve.
+    Give `initial` and `mean`, or `curve`. In history, neither means each day's curve.
     """
 
     initial: Rate | None = None

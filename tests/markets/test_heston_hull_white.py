@@ -123,7 +123,7 @@ def test_a_hedger_reads_the_variance_from_a_volatility_index_each_day():
         (kang(correlation={"equity_rate": 1}), "not a valid correlation matrix.*-0.8660 to 0.8660"),
         (kang(rate={"mean": None}), "initial and mean together"),
         (kang(rate={"curve": FITTED["curve"]}), "not both"),
-        (kang(rate={"initial": None, "mean": None}), "need market.short_rate"),
+        (kang(rate={"initial": None, "mean": None}), "short_rate needs initial"),
         (kang(rate=FITTED | {"curve": {"tenors": [5, 1], "rates": [0, 0]}}), "ascending"),
         (kang({"initial": None}), "variance.initial is missing"),
         (kang({"real_mean": 0.03}), "give drift or equity_premium too"),

@@ -35,6 +35,7 @@ from hedgesim.state.market import Greeks, MarketState
 
 _MARKET_GREEKS = ("value", "delta", "gamma", "rho", "vega")
 _DOUBTFUL = 5e-4
+_SURFACES_KEPT = 3
 _CURVE_TOLERANCE = 0.001
 """The error in a bond's log price, times the chance that it matters, that forces a new solve."""
 
@@ -50,7 +51,7 @@ class HestonPdeEngine(Engine):
         super().__init__(basis)
         assert isinstance(basis.contract, VariableAnnuity)
         self._model, self._rules = model_of(basis), basis.contract.rules(basis.survival)
-        self._surfaces: dict[float, Surface] = {}
+        self._surfaces: list[Surface] = []
         self._rough = False
         self._strip = None
         if basis.mortality.stochastic and not (
@@ -125,9 +126,9 @@ class HestonPdeEngine(Engine):
         if basis.behaviour.model != "optimal" or not basis.contract.allows_surrender:
             return {}
         follows = self._model.short_rate.follows_curve
-        if not self._rules.riders or (follows and 0.0 not in self._surfaces):
+        if not self._rules.riders or (follows and not self._surfaces):
             return {}
-        surface = self._surfaces[0.0] if follows else self._surface()
+        surface = self._surfaces[-1] if follows else self._surface()
         return {"surrender_boundary": boundary.tabulate(surface, variance.initial or variance.mean)}
 
     @property
@@ -145,36 +146,47 @@ class HestonPdeEngine(Engine):
             )
             start = variance.mean if variance.initial is None else variance.initial
             sold = self._rules.at_issue(1)
-            self._surfaces[0.0] = self._solve(frame, sold, start, self._level, self._rules.term)
-        return self._surfaces[0.0]
+            self._surfaces = [self._solve(frame, sold, start, self._level, self._rules.term)]
+        return self._surfaces[0]
 
     def _follow(
         self, holding: Holding, market: MarketState, rates: HullWhite
     ) -> tuple[Surface, Array]:
         """Return a surface that serves for today's curve, and the deviation that stands for it.
 
-        The reduced problem does not depend on the curve. Otherwise the last surface is kept for as
+        The reduced problem does not depend on the curve. Otherwise a surface serves for as
         long as one deviation of its own short rate reproduces today's bonds.
         """
-        now, term, zero = holding.time, self._rules.term, np.zeros(market.paths)
-        if earlier := [since for since in self._surfaces if since <= now]:
-            surface = self._surfaces[max(earlier)]
-            frame, years = surface.frame, (term - now) * np.array([0.25, 0.5, 0.75, 1.0])
-            if frame.reduced:
-                return surface, zero
-            then = frame.rates.bond(now + frame.lag, now + frame.lag + years, 0.0)
-            moves = np.log(then / rates.bond(market.time, market.time + years, 0.0))
-            if frame.discounted:  # the unit has the last bond already; deaths need the others
-                weight = 1 - self._rules.survival(term) / max(self._rules.survival(now), 1e-300)
-            else:  # matching the last bond leaves the earlier ones a minor part
-                weight = 0.25
-            reach = 2 * surface.grid.rates.spread
-            deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
-            if weight * np.abs(moves - rates.loading(years) * deviation).max() < _CURVE_TOLERANCE:
-                return surface, zero + deviation
-        self._surfaces = {since: s for since, s in self._surfaces.items() if since == 0}
-        self._surfaces[now] = self._solve_today(holding, market, self._level, term)
-        return self._surfaces[now], zero
+        for surface in self._surfaces:
+            if (deviation := self._match(surface, holding.time, market.time, rates)) is not None:
+                return surface, np.full(market.paths, deviation)
+        surface = self._solve_today(holding, market, self._level, self._rules.term)
+        self._surfaces = [surface, *self._surfaces[: _SURFACES_KEPT - 1]]
+        return surface, np.zeros(market.paths)
+
+    def _match(self, surface: Surface, now: float, time: float, rates: HullWhite) -> float | None:
+        """Return the deviation that gives today's bonds, `now` years from issue, if one does."""
+        frame, rules = surface.frame, self._rules
+        if frame.since > now:
+            return None
+        if frame.reduced:
+            return 0.0
+        years = (rules.term - now) * np.array([0.25, 0.5, 0.75, 1.0])
+        then = frame.rates.bond(now + frame.lag, now + frame.lag + years, 0.0)
+        moves, reach = (
+            np.log(then / rates.bond(time, time + years, 0.0)),
+            2 * surface.grid.rates.spread,
+        )
+        deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
+        misses = np.abs(moves - rates.loading(years) * deviation)
+        # Earlier bonds matter through deaths and surrenders. The last may be in the unit already.
+        dying = 1 - rules.survival(rules.term) / max(rules.survival(now), 1e-300)
+        error = (
+            dying * misses.max()
+            if frame.discounted
+            else max(max(dying, 0.25) * misses.max(), misses[-1])
+        )
+        return float(deviation) if error < _CURVE_TOLERANCE else None
 
     def _frame(self, rates: HullWhite, since: float, lag: float) -> Frame:
         basis, leaves = self.basis, grid.can_leave(self.basis)

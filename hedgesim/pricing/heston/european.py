@@ -8,7 +8,6 @@ PDE engine, with which it agrees wherever the transform is exact.
 import numpy as np
 
 from hedgesim.contracts.rules import Holding
-from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.numerics.arrays import Array
@@ -42,11 +41,11 @@ class HestonFourierEngine(FourierEngine):
     @classmethod
     def suits(cls, basis: Basis) -> bool:
         """On a few paths if it is exact, and wherever the PDE would be solved again and again."""
-        model, contract = model_of(basis), basis.contract
-        assert isinstance(contract, VariableAnnuity)
-        if basis.in_history and (model.recalibration or contract.death_benefit):
-            return True
-        return basis.paths <= _FEW_PATHS and Parameters.of(model).is_exact
+        model = model_of(basis)
+        is_quick_and_exact = basis.paths <= _FEW_PATHS and Parameters.of(model).is_exact
+        # A death benefit is a put for every date, which is too many to integrate on every day.
+        is_long_strip = basis.in_history and getattr(basis.contract, "death_benefit", None)
+        return model.recalibration is not None or (is_quick_and_exact and not is_long_strip)
 
     def _puts(
         self,

@@ -165,7 +165,8 @@ def _even(
     position: Callable[[float], float], low: float, high: float, cells: int, level: int
 ) -> Array:
     first, last, count = position(low), position(high), _cells(cells, level)
-    return (np.arange(count + 1) + round(first / (last - first) * count)) * ((last - first) / count)
+    spacing = (last - first) / count
+    return np.asarray((np.arange(count + 1) + round(first / spacing)) * spacing, float)
 
 
 @dataclass(frozen=True, eq=False)

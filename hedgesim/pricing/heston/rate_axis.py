@@ -13,7 +13,7 @@ from hedgesim.pricing.heston.equation import Stencils
 _LEAST_SPREAD = 0.01
 _REACH = 4.5
 _RISKS, _DOMINANT = (0.04, 0.25, 0.6), 1.5
-"""The last bond's risk, over the index's own, at which more nodes and then differences are needed."""
+"""The last bond's risk over the index's own, at which more nodes, then differences, are needed."""
 
 
 @dataclass(frozen=True, eq=False)

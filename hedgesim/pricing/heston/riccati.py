@@ -127,7 +127,7 @@ def _sweep(
     total = 0.0
     for i in range(nodes):
         total += moved[i] / (1 + accounts[i])
-    return total / nodes
+    return float(total / nodes)
 
 
 @inline

@@ -18,6 +18,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.numerics import black
@@ -64,7 +65,7 @@ def puts(model: Parameters, years: float, variance: float, forwards: Array) -> A
     deviation = correction(model, years, variance, np.log(forwards), found)
     found[2] = (found[2] - found[1]) / forwards**2
     found[1] /= forwards
-    return found + black.put(forwards, 1.0, deviation)[:3]
+    return np.asarray(found + black.put(forwards, 1.0, deviation)[:3])
 
 
 @inline
@@ -169,7 +170,9 @@ def correction(model: Parameters, years: float, variance: float, logs: Array, ou
 
 
 @kernel
-def _sum_series(terms: Array, spacing: float, logs: Array, reach: float, out: Array) -> None:
+def _sum_series(
+    terms: NDArray[np.complex128], spacing: float, logs: Array, reach: float, out: Array
+) -> None:
     """Fill in Re Σ terms[k] exp((½ + i(k + ½) spacing) x) by Horner's rule, or 0 beyond `reach`."""
     cosines, sines = np.empty(logs.size), np.empty(logs.size)
     for i in range(logs.size):
