@@ -35,7 +35,7 @@ def boundary(surface: Surface, time: float, variance: float) -> float:
 def _last_staying(gain: Array) -> int | None:
     """Return the last node before the surrender region, if that begins well within the grid."""
     leaving = np.flatnonzero(gain <= 0)
-    return int(leaving[0]) - 1 if leaving.size and 6 < leaving[0] < gain.size - 3 else None
+    return int(leaving[0]) - 1 if leaving.size and 6 < leaving[0] < gain.size - 5 else None
 
 
 def _crossing(accounts: Array, gain: Array) -> float:
@@ -45,30 +45,34 @@ def _crossing(accounts: Array, gain: Array) -> float:
 
 
 def _pasting(accounts: Array, gain: Array) -> float:
-    """The gain meets zero like a parabola, so follow its slope to zero between the nodes."""
+    """The gain meets zero like a parabola, so follow its root to zero between the nodes.
+
+    The last node is left out: there the scheme's error is as large as the gain.
+    """
     if (i := _last_staying(gain)) is None:
         return np.nan
-    near = slice(i - 4, i + 1)
-    slopes = np.diff(gain[near]) / np.diff(accounts[near])
-    middles = (accounts[near][1:] + accounts[near][:-1]) / 2
-    if (np.diff(slopes) <= 0).any():  # the layer is thinner than the cells, as just before maturity
+    roots, logs = np.sqrt(gain[i - 5 : i]), np.log(accounts[i - 5 : i])
+    if (np.diff(roots) >= 0).any():
         return float(accounts[i : i + 2].mean())
-    found = np.polynomial.Polynomial.fit(slopes, middles, 2)(0.0)
-    return float(np.clip(found, accounts[i - 1], accounts[i + 2]))
+    found = np.exp(np.polynomial.Polynomial.fit(roots, logs, 2)(0.0))
+    return float(np.clip(found, accounts[i - 1], accounts[i + 5]))
 
 
 def tabulate(surface: Surface, variance: float) -> pd.DataFrame:
     """Return the boundary through time, in money, at three volatilities about √`variance`."""
     frame, rules = surface.frame, surface.frame.rules
     times = np.linspace(frame.since, rules.term, _DATES, endpoint=False)
-    if not surface.above_surrender:
+    if surface.above_surrender:  # on the scheme's own dates, as blending two would blur it
+        own = np.minimum(surface.times.searchsorted(times), surface.times.size - 2)
+        times = np.unique(surface.times[own])
+    else:
         per_year = rules.events_per_year if rules.surrender_terms.when == "event_dates" else 1
         times = np.arange(1, (rules.term - INSTANT) * per_year) / per_year
     sold = rules.at_issue(1)
     rows = [
         (
             time,
-            multiple * variance**0.5,
+            round(multiple * variance**0.5, 4),
             boundary(surface, time, multiple**2 * variance)
             * np.ravel(frame.unit(time, 0.0) * frame.base(sold))[0],
             rules.guarantee(Holding(time, sold.account, sold.bases))[0],

@@ -120,6 +120,7 @@ def test_long_steps_stay_stable_when_the_variance_is_wild():
     assert ours.net_liability == pytest.approx(exact.net_liability, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_two_schemes_agree_where_the_rate_moves_the_boundary():
     market = levendis(correlation={"variance_rate": -0.3})
     ours, lines = (
@@ -129,6 +130,7 @@ def test_the_two_schemes_agree_where_the_rate_moves_the_boundary():
     assert ours.net_liability == pytest.approx(lines.net_liability, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_barrier_in_cash_is_priced_as_it_simulates():
     barrier, hedge = (
         {"model": "barrier", "barrier": 1.3},
