@@ -35,7 +35,7 @@ def boundary(surface: Surface, time: float, variance: float) -> float:
 def _last_staying(gain: Array) -> int | None:
     """Return the last node before the surrender region, if that begins well within the grid."""
     leaving = np.flatnonzero(gain <= 0)
-    return int(leaving[0]) - 1 if leaving.size and 6 < leaving[0] < gain.size - 5 else None
+    return int(leaving[0]) - 1 if leaving.size and 6 < leaving[0] < gain.size - 3 else None
 
 
 def _crossing(accounts: Array, gain: Array) -> float:
@@ -55,7 +55,7 @@ def _pasting(accounts: Array, gain: Array) -> float:
     if (np.diff(roots) >= 0).any():
         return float(accounts[i : i + 2].mean())
     found = np.exp(np.polynomial.Polynomial.fit(roots, logs, 2)(0.0))
-    return float(np.clip(found, accounts[i - 1], accounts[i + 5]))
+    return float(np.clip(found, accounts[i - 1], accounts[i + 2]))
 
 
 def tabulate(surface: Surface, variance: float) -> pd.DataFrame:
