@@ -85,7 +85,7 @@ class Sample:
         low, high = max(share - reach, 0.0), min(share + reach, 1.0)
         slope = (self.percentile(high) - self.percentile(low)) / (high - low)
         value = self.percentile(share)
-        return Estimate(value, slope * (self.values > value))
+        return Estimate(value, np.where(self.values > value, slope, 0.0))
 
     def lower_tail(self, share: float) -> Estimate:
         """Return the mean of the lowest `share` of the paths."""

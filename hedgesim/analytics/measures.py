@@ -42,7 +42,7 @@ class Measures:
 
     def _row(self, case: Case, levels: Sequence[float]) -> dict[str, Any]:
         rows, sample, errors = self.paths[case], self.samples[case], self.has_errors(case)
-        row = {"variant": case[0], "hedge": case[1], "paths": len(rows)}
+        row: dict[str, Any] = {"variant": case[0], "hedge": case[1], "paths": len(rows)}
         row |= figures(errors, mean=sample.mean(), std=self.risk(case))
         for level in levels:
             name, known = level_name(level), 1.0 if len(rows) > 1 else math.nan

@@ -22,7 +22,7 @@ def summarise(paths: pd.DataFrame) -> pd.DataFrame:
         error = math.nan if is_replayed(own) else std / math.sqrt(len(own))
         quantiles = [pnl.percentile(share) for share in (0.05, 0.5, 0.95)]
         tails = [tail_mean(pnl.ordered, share) for share in (0.05, 0.3)]
-        row = {"variant": variant, "hedge": hedge, "paths": len(own)}
+        row: dict[str, object] = {"variant": variant, "hedge": hedge, "paths": len(own)}
         row |= dict(
             zip(PNL_FIGURES, (pnl.mean().value, std, error, *quantiles, *tails), strict=True)
         )

@@ -15,7 +15,8 @@ def combine(results: Sequence[Result]) -> Result:
     if len(results) == 1:
         return results[0]
     runs = dict(zip(_names(results), results, strict=True))
-    variants, notes, inputs = [], [], {}
+    variants, notes = [], []
+    inputs: dict[str, str] = {}
     renamed: dict[str, dict[str, str]] = {run: {} for run in runs}
     for run, result in runs.items():
         for item in result.manifest["variants"]:

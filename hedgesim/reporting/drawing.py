@@ -167,8 +167,9 @@ def timeline(axes: Axes, table: pd.DataFrame, narrow: bool = False) -> Any:
     """Return the dates of `table`, or its years if it has none, and label the axis."""
     if "date" in table and pd.notna(table["date"].iloc[0]):
         if narrow:
-            locator = AutoDateLocator(minticks=2, maxticks=5)
-            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+            locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
+            writer = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+            axes.xaxis.set(major_locator=locator, major_formatter=writer)
         return table["date"].to_numpy()
     amounts(axes.xaxis, "Years from sale")
     return table["time"].to_numpy()

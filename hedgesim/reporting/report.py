@@ -116,6 +116,8 @@ def report(
     # The company's P&L is among the result's tables, so its file need not still exist.
     stated = result.manifest["variants"][0]["scenario"]["report"] | {"actual_pnl": None}
     changes = {key.removeprefix("report."): value for key, value in (set or {}).items()}
+    if any(key.startswith("actual_pnl") for key in changes):
+        raise InputError("report.actual_pnl is read when the study is run: set it there")
     try:
         settings = ReportSettings.model_validate(stated | changes)
     except ValidationError as error:

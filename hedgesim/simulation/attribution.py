@@ -12,6 +12,7 @@ from hedgesim.contracts.base import Stage
 from hedgesim.core.errors import InputError
 from hedgesim.instruments.base import Index, Security
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.jit import kernel
 from hedgesim.simulation.attribution_step import Ask, Lines, Opening, Step
 from hedgesim.simulation.business import EXPERIENCE
 from hedgesim.simulation.clock import Duty
@@ -30,7 +31,7 @@ LINES = (
 _ROW = {name: row for row, name in enumerate(LINES)}
 _BOOKED = dict(zip(("mortality", "behaviour"), EXPERIENCE, strict=True)) | {"sale": "sale"}
 """The lines that the business keeps itself. A book's `sale` is its new business."""
-_BATCH, _FLAT = 512, 1e-4
+_FLAT = 1e-4  # of the premium
 
 
 def attributed_paths(run: Run) -> int:
@@ -39,12 +40,14 @@ def attributed_paths(run: Run) -> int:
 
 
 class _Side:
-    """The lines of the liability or of one hedge. Few paths are summed many ticks at a time."""
+    """The lines of the liability or of one hedge."""
 
     def __init__(self, run: Run) -> None:
-        paths, self._kept = run.block.paths, run.kept
-        self._waiting, self._filled = np.zeros((_BATCH // paths + 1, len(LINES), paths)), 0
-        self._periods: list[Array] = []
+        self._today, self._used = (
+            np.zeros((len(LINES), run.block.paths)),
+            np.zeros(len(LINES), bool),
+        )
+        self._periods = np.zeros((len(LINES), run.kept, run.clock.times.size))
         self._totals, self._gross = np.zeros((2, len(LINES), attributed_paths(run)))
         self._so_far: Lines = {}
 
@@ -55,24 +58,16 @@ class _Side:
         return change
 
     def add(self, lines: Lines, units: Values = None) -> None:
-        today = self._waiting[self._filled]
         for name, amount in lines.items():
-            today[_ROW[name]] += amount if units is None else amount * units
+            self._today[_ROW[name]] += amount if units is None else amount * units
+            self._used[_ROW[name]] = True
 
-    def close(self, total: Values, is_last: bool) -> None:
-        self._waiting[self._filled, -1] = total
-        self._filled += 1
-        if is_last or self._filled == len(self._waiting):
-            batch = self._waiting[: self._filled, :, : self._totals.shape[1]]
-            batch[:, -1] -= batch[:, :-1].sum(axis=1)
-            self._periods.append(batch[..., : self._kept].copy())
-            self._totals += batch.sum(axis=0)
-            self._gross += np.abs(batch).sum(axis=0)
-            self._waiting.fill(0.0)
-            self._filled = 0
+    def close(self, total: Values, tick: int) -> None:
+        self._today[-1], self._used[-1] = total, True
+        _post(self._today, self._used, tick, self._periods, self._totals, self._gross)
 
     def periods(self) -> Columns:
-        lines = np.concatenate(self._periods).transpose(1, 2, 0).reshape(len(LINES), -1)
+        lines = self._periods.reshape(len(LINES), -1)
         return dict(zip(LINES, lines, strict=True)) | {"total": lines.sum(axis=0)}
 
     def totals(self) -> Columns:
@@ -102,10 +97,6 @@ class Attribution:
         assert self._owed is not None
         self._ask_liability(self._run.valuation, self._owed[0].greeks)
 
-    @property
-    def _is_last(self) -> bool:
-        return self._run.clock.tick == self._run.clock.last
-
     def _record(self) -> None:
         run = self._run
         self._close_liability()
@@ -114,7 +105,7 @@ class Attribution:
             for key, amount in held:
                 side.add(units[key], amount)
             self._close_hedge(desk, side)
-        if not self._is_last:
+        if run.clock.tick < run.clock.last:
             self._open()
 
     def _ask_liability(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
@@ -142,7 +133,7 @@ class Attribution:
             if opening.basis.is_american:
                 late = total + sum(lines.values()) - sum(booked.values())
                 side.add({"behaviour": late * self._should_have_left(exposure)})
-        side.close(total, self._is_last)
+        side.close(total, run.clock.tick)
 
     def _should_have_left(self, exposure: Greeks) -> Values:
         """Return where the hedger expected an instant surrender, so that staying is a gain.
@@ -188,7 +179,7 @@ class Attribution:
             so_far["costs"] = so_far["costs"] - position.costs()
         equity, costs, others = (side.change(name, level) for name, level in so_far.items())
         side.add({"equity": equity, "costs": costs})
-        side.close(equity + costs + others, self._is_last)
+        side.close(equity + costs + others, self._run.clock.tick)
 
     def _open(self) -> None:
         """Note the exposures with which the next step begins."""
@@ -242,3 +233,22 @@ class Attribution:
 
 def _asking(security: Security) -> Ask:
     return lambda valuation, greeks: valuation.quoted(security, greeks)
+
+
+@kernel
+def _post(
+    today: Array, used: Values, tick: int, periods: Array, totals: Array, gross: Array
+) -> None:
+    """Record and clear today's lines. The last comes as the total, and is left with the rest."""
+    rest = today[-1]
+    for line in np.flatnonzero(used):
+        amounts, total, size = today[line], totals[line], gross[line]
+        if line < used.size - 1:
+            for i in range(total.size):
+                rest[i] -= amounts[i]
+        for i in range(total.size):
+            total[i] += amounts[i]
+            size[i] += abs(amounts[i])
+        for i in range(periods.shape[1]):
+            periods[line, i, tick] = amounts[i]
+        amounts[:] = 0.0

@@ -44,20 +44,18 @@ class Opening:
         ]
 
     def exposure(self, ask: Ask) -> Greeks:
-        """Return a thing's Greeks as present values, with `delta` and `gamma` as δ and γ."""
+        """Return a thing's Greeks as present values, with `delta` and `gamma` as δ and γ.
+
+        `switching` is the change a year that is expected from switches of regime.
+        """
         market = self.market
         found = {n: g * market.discount for n, g in ask(self.valuation, self.greeks).items()}
         found["delta"] *= market.index
         found["gamma"] = found.get("gamma", 0.0) * market.index**2
-        found["switching"] = sum(
-            switch.intensity
-            * (
-                ask(after, ("value",))["value"] * market.discount
-                - found["value"]
-                - found["delta"] * (switch.growth - 1)
-            )
-            for switch, after in self._switches
-        )
+        for switch, after in self._switches:
+            change = ask(after, ("value",))["value"] * market.discount - found["value"]
+            change -= found["delta"] * (switch.growth - 1)
+            found["switching"] = found.get("switching", 0.0) + switch.intensity * change
         return found
 
 
@@ -102,9 +100,9 @@ class Step:
             apart = own - beta * self._excess
             own = (1 + own - beta * (self._excess - smooth)) / (1 + self._carry) - 1
             lines["basis"] = delta * apart + half_gamma * own**2 - lines["gamma"]
-        lines["time_decay"] = -half_gamma * self._expected - exposure["switching"] * self.years
+        lines["time_decay"] = -half_gamma * self._expected
         lines["rates"] = (exposure["value"] - delta) * self._carry
-        if self._is_mispriced or (self._true is not None and beta != 1):
+        if self._true is not None and (self._is_mispriced or beta != 1):
             # The mean of gamma and time together is the price of assuming the wrong variance.
             wrong = half_gamma * (beta**2 * self._true - self._expected)
             line = "volatility" if self._is_mispriced else "basis"
@@ -117,6 +115,8 @@ class Step:
         self, exposure: Greeks, ask: Ask | None, smooth: Array
     ) -> list[tuple[str, Values]]:
         moves, changes = self._surprises.moves, []
+        if "switching" in exposure:
+            changes.append(("volatility", -exposure["switching"] * self.years))
         if "mortality" in exposure and exposure["mortality"].any():
             moves = [*moves, Move("mortality", "mortality", self._force())]
         for line, name, size in moves:

@@ -22,7 +22,7 @@ def section(subject: Subject) -> Section | None:
     rows = []
     for (variant, hedge), sample in subject.measures.samples.items():
         if variant in subject.shown:
-            row = {"variant": variant, "hedge": hedge}
+            row: dict[str, object] = {"variant": variant, "hedge": hedge}
             row |= {f"p{n:02}": sample.percentile(n / 100) for n in _PERCENTILES}
             size = np.abs(sample.values) / subject.variants[variant]["premium"]
             rows.append(row | {f"within{n}": (size <= n / 100).mean() for n in _WITHIN})
