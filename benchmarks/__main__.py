@@ -4,14 +4,14 @@ import importlib
 import os
 import platform
 import sys
-from pathlib import Path
 
 for library in ("OMP", "OPENBLAS", "MKL"):  # "one core" must hold for linear algebra too
     os.environ[f"{library}_NUM_THREADS"] = "1"
 
 
 def main(names):
-    known = sorted(p.stem for p in Path(__file__).parent.glob("[a-z]*.py") if p.stem != "harness")
+    known = ("backtest", "withdrawals", "readers", "static", "heston", "inflation", "attribution")
+    known += ("books", "cluster")
     if unknown := set(names) - set(known):
         sys.exit(f"no benchmark called {min(unknown)}; choose from {', '.join(known)}")
     print(f"{platform.platform()}, Python {platform.python_version()}, {os.cpu_count()} cores")

@@ -3,8 +3,8 @@
 import tempfile
 
 import hedgesim
+from benchmarks.dask_processes import cluster
 from benchmarks.harness import GMMB, Ratio, best_times
-from tests.dask_processes import cluster
 
 
 def measure():

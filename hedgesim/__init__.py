@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hedgesim.calibration.regimes import fit_regimes as fit_regimes
     from hedgesim.core.errors import InputError as InputError
     from hedgesim.core.notes import HedgesimWarning as HedgesimWarning
-    from hedgesim.data.fred import fetch as fetch
+    from hedgesim.data.fred import Fred as Fred
     from hedgesim.data.reading import read_data as read_data
     from hedgesim.reporting.report import Report as Report
     from hedgesim.reporting.report import report as report
@@ -41,7 +41,7 @@ _HOMES = {
     "calibration.regimes": ("fit_regimes",),
     "core.errors": ("InputError",),
     "core.notes": ("HedgesimWarning",),
-    "data.fred": ("fetch",),
+    "data.fred": ("Fred",),
     "data.reading": ("read_data",),
     "reporting.report": ("Report", "report"),
     "state.decision": ("Choice", "Situation"),

@@ -4,7 +4,7 @@ import importlib
 import sys
 from pathlib import Path
 
-SECTIONS = ("withdrawals", "static", "heston", "inflation", "cascade")
+SECTIONS = ("withdrawals", "static", "heston", "regression", "inflation", "cascade", "books")
 _HEAD = """# Validation
 
 Each table sets a published figure beside ours. Several published figures are wrong, so the test is

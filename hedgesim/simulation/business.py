@@ -48,6 +48,10 @@ class Liabilities(ABC):
     def describe(self) -> dict[str, Array]:
         """Return `in_force`, and the mean state of a policy in force."""
 
+    def frozen(self) -> "Liabilities":
+        """Return a twin that follows the same policies, but keeps today's engines."""
+        return self
+
     def exhibits(self) -> dict[str, pd.DataFrame]:
         """Return tables about how it is priced, on the first day of one path."""
         return {}

@@ -155,7 +155,7 @@ class Desk:
         return PluginError(f"{self._who} {what} {self._clock.when()}")
 
     def _outside_band(self, targets: dict[str, Array], band: float) -> dict[str, Array]:
-        """Keep the targets on paths where any holding has left the band, and stand still elsewhere."""
+        """Keep the targets where any holding has left the band, and stand still elsewhere."""
         current = {label: self._ordered.get(label, self.positions[label].held) for label in targets}
         outside = np.zeros(self._valuation.market.paths, bool)
         for label, target in targets.items():

@@ -27,7 +27,7 @@ class Journal:
         self._entries: dict[str | None, list[tuple[int, str, str, Array]]] = defaultdict(list)
 
     def of(self, hedge: str | None) -> Log | None:
-        """Return the log of a hedge, or with None of the business. There is none if none is kept."""
+        """Return the log of a hedge, or with None of the business, if any path is kept."""
         return partial(self._add, hedge) if self._kept else None
 
     def _add(self, hedge: str | None, event: str, instrument: str = "", **given: Values) -> None:

@@ -1,5 +1,6 @@
 """One contract, sold at the start to a population of policyholders."""
 
+import copy
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -190,6 +191,11 @@ class _Sold(Liabilities):
         engine = cohort.group.holder or cohort.group.engine
         engine.value(cohort.policies.exposure(), self._market, ("value",))  # solves it
         return engine.exhibits()
+
+    def frozen(self) -> Liabilities:
+        twin = copy.copy(self)
+        twin._cohorts = [copy.copy(cohort) for cohort in self._cohorts]
+        return twin
 
     def assume(self, model: Market) -> None:
         for cohort in self._cohorts:

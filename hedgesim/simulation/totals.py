@@ -26,7 +26,7 @@ def closing_totals(run: Run) -> Iterator[Piece]:
         keys["start"] = np.full(block.paths, np.datetime64(start, "D"))
         keys["years"] = np.full(block.paths, run.clock.time)
     memos = {name: flows[name] for name in (*EXPERIENCE, "payouts")}
-    memos["index"] = run.market.index
+    memos |= {"index": run.market.index, "discount": run.market.discount}
     desks = {desk.hedge.name: desk.positions.values() for desk in run.desks}
     for name, lines in run.lines().items():
         pnl = np.sum(list(lines.values()), axis=0)

@@ -21,7 +21,7 @@ class Strategy(Spec):
     """
 
     def for_term(self, years: float) -> Self:
-        """Return the strategy for business that lasts `years`, if its instruments depend on that."""
+        """Return the strategy with any instruments chosen for business that lasts `years`."""
         return self
 
     def trades(self) -> Sequence[Instrument]:

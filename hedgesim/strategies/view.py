@@ -95,7 +95,7 @@ class View(ABC):
 
     @abstractmethod
     def shifted(self, growth: Values = 1.0, **factors: Values) -> "View":
-        """Return today as it would be if the index jumped by `growth` and these factors were set."""
+        """Return today as it would be with the index times `growth`, and these factors."""
 
     @abstractmethod
     def show(self, name: str, table: "pd.DataFrame") -> None:

@@ -41,7 +41,7 @@ class Gatherer:
                 self._pieces[piece.table].append((job, piece))
 
     def _add_paths(self, job: Job, piece: Piece) -> None:
-        """Write straight into the final columns. Zeros are left untouched, and so take no memory."""
+        """Write straight into the final columns. Zeros are skipped, and so take no memory."""
         assert piece.hedge is not None
         first = self._starts[job.variant, piece.hedge] + job.block.first
         self._orders.setdefault((job.variant, self._hedges.index(piece.hedge)), list(piece.columns))

@@ -9,7 +9,19 @@ from scipy.integrate import quad
 
 import hedgesim
 from hedgesim.mortality.table import TableMortality
-from tests.support import BLACK_SCHOLES, DAV, GLWB, GMMB, ILLUSTRATIVE, REGIMES, scenario
+from tests.support import (
+    BLACK_SCHOLES,
+    DAV,
+    GLWB,
+    GMMB,
+    ILLUSTRATIVE,
+    REGIMES,
+    delta,
+    errors_from,
+    of,
+    run,
+    scenario,
+)
 from validation import withdrawals
 
 
@@ -87,6 +99,14 @@ def test_regimes_that_are_alike_are_one_regime():
     )
     assert two.net_liability == pytest.approx(one.net_liability, abs=1e-6)
     assert sum(two.greeks["rho"]) == pytest.approx(one.greeks["rho"], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_two_ratcheting_bases_agree_with_simulation():
+    contract = GLWB | {"age": 80, "rider_fee": 0.02, "death_benefit": {"ratchet_years": 1}}
+    result = run(scenario(contract, hedge=[delta()], paths=20_000, mortality=DAV))
+    owed = result.manifest["variants"][0]["quote"]["net_liability"]
+    assert errors_from(-owed, of(result.paths).pnl) < 4
 
 
 def test_fair_fees_match_independent_ones():

@@ -17,6 +17,7 @@ from tests.support import (
     run,
     scenario,
 )
+from validation import books
 
 START = "2010-01-04"
 CHARGES = {"when": "anniversary", "charges": [0.05, 0.03]}
@@ -150,6 +151,11 @@ def test_a_moving_curve_is_exact_for_a_maturity_guarantee():
     )
     assert together.liability.to_numpy() == pytest.approx(alone.liability, abs=0.02)
     assert together.units_bond.to_numpy() == pytest.approx(alone.units_bond, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_moving_curve_is_close_for_other_benefits():
+    assert not books.section().failures
 
 
 def test_model_points_report_their_error_against_the_full_book():

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import hedgesim
+from benchmarks.dask_processes import cluster
 from hedgesim.core import bundled
-from tests.dask_processes import cluster
 from tests.support import GMMB, delta, run, scenario
 
 pytestmark = pytest.mark.slow

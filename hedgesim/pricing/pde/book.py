@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
@@ -23,7 +23,7 @@ from hedgesim.numerics.curve import Curve
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
-from hedgesim.pricing.pde.maturities import rate_maturities
+from hedgesim.pricing.pde.key_rates import KeyRates
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.pricing.pde.stack import Rows, Stack, add_up
 from hedgesim.state.calendar import INSTANT
@@ -121,25 +121,12 @@ class BookEngine(Engine):
         curve, volatility = self.basis.market.conditions(market)
         if not self.lattice.rates:
             return curve.short_rate, volatility
-        left = np.maximum(self._terms[rows.kind] - rows.time, 1e-6)
-        if self._maturities.min() == 1:
-            return curve.zero_rate(left), volatility
-        year = np.clip(rows.time, 0, self._maturities.shape[1] - 1.000001)
-        whole, part = year.astype(np.int64), (year % 1)[:, None]
-        before, after = self._maturities[rows.kind, whole], self._maturities[rows.kind, whole + 1]
-        years = left[:, None] * (before + part * (after - before))
-        return curve.zero_rate(years).mean(axis=1), volatility
+        ratio = rows.account[:, 0] / np.maximum(rows.base[:, 0], 1e-300)  # history has one path
+        return self._key_rates.flat_rates(curve, rows.kind, rows.time, ratio), volatility
 
     @cached_property
-    def _maturities(self) -> Array:
-        """The maturities that set the flat rate, over (kind, year since issue, quartile)."""
-        years = np.arange(math.ceil(self._terms.max()) + 1)
-        return np.array(
-            [
-                rate_maturities(self._rules(k), np.minimum(years, k.contract.years - 0.01))
-                for k in self.kinds
-            ]
-        )
+    def _key_rates(self) -> KeyRates:
+        return KeyRates([self._basis_of(kind) for kind in self.kinds])
 
     def _rate_nodes(
         self, rates: Values, live: Array, slope: bool
@@ -185,15 +172,12 @@ class BookEngine(Engine):
         return Dynamics.lognormal(Curve.flat(rate), volatility, since)
 
     def _solve(self, kind: Kind, rate: float, volatility: float) -> Surface:
-        basis = self.basis.but(contract=kind.contract, mortality=kind.mortality)
         dynamics = self._dynamics(rate, volatility, float(math.floor(kind.first)))
-        surface = solve(basis, dynamics, Resolution(self.level), kind.last)
+        surface = solve(self._basis_of(kind), dynamics, Resolution(self.level), kind.last)
         return Surface(surface.grid, surface.times, surface.tables.astype(np.float32))
 
-    def _rules(self, kind: Kind) -> Rules:
-        return kind.contract.rules(
-            self.basis.but(contract=kind.contract, mortality=kind.mortality).survival
-        )
+    def _basis_of(self, kind: Kind) -> Basis:
+        return self.basis.but(contract=kind.contract, mortality=kind.mortality)
 
     def size(self) -> float:
         """Return an estimate of the bytes that the surfaces of one day take."""
@@ -201,7 +185,7 @@ class BookEngine(Engine):
         dynamics = self._dynamics(0.0, 0.0, 0.0) if regimes else self._dynamics(0.03, 0.2, 0.0)
         values = 0.0
         for kind in self.kinds:
-            grid = Grid.around(kind.contract.rules(), dynamics, self.level)
+            grid = Grid.around(kind.contract.rules(), dynamics, self.level, self.level)
             times = (
                 (kind.last - kind.first + 1) * _TIMES_A_YEAR * kind.contract.events_per_year**0.5
             )

@@ -22,6 +22,7 @@ from hedgesim.pricing.pde.actions import action_map
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.following import Anchor
 from hedgesim.pricing.pde.grid import Surface, free_riders
+from hedgesim.pricing.pde.key_rates import KeyRates
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.state.market import Greeks, MarketState
 
@@ -125,6 +126,7 @@ class _Part:
         self._basis = basis
         self._surfaces: dict[tuple[object, ...], Surface] = {}
         self._anchors: list[Anchor] = []
+        self._key_rates: KeyRates | None = None
         market = basis.market
         self._follows = (
             basis.in_history
@@ -207,9 +209,11 @@ class _Part:
 
     def _follow(self, holding: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
         assert isinstance(self._basis.market, BlackScholes)
-        today = *self._basis.market.conditions(market), holding.time
+        today = self._basis.market.conditions(market)
         for anchor in self._anchors:
-            if (offset := anchor.offset(*today)) is not None:
+            if (offset := anchor.offset(*today, holding)) is not None:
                 return anchor.value(holding, offset, greeks)
-        self._anchors = [Anchor(self._basis, *today), *self._anchors[: _ANCHORS_KEPT - 1]]
+        self._key_rates = self._key_rates or KeyRates([self._basis])
+        anchor = Anchor(self._basis, self._key_rates, *today, holding.time)
+        self._anchors = [anchor, *self._anchors[: _ANCHORS_KEPT - 1]]
         return self._anchors[0].value(holding, (0.0, 0.0), greeks)

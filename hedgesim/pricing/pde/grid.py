@@ -6,7 +6,7 @@ base. What is left is the log of the account and, for some contracts, the ratio 
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,13 @@ from hedgesim.contracts.rules import Holding, Rules
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.lookup import SAME_LINE, look_up
 from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.pde.ratios import look_up_across, ratio_axis
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import Greeks
 
 _SPACING = 0.02
 _DEVIATIONS = 4.5
-RATIO_UNIT, _RATIO_STEP, _HIGHEST_RATIO = 0.4, 0.16, 25.0
+_RATIO_STEP, _RATCHET_REACH = 0.05, 12.0
 _NOTHING = np.empty(0)
 
 
@@ -52,9 +53,10 @@ class Grid:
     ratio_step: float
     unit: float
     """What stands for the leading base if there is no rider."""
+    highest_ratio: float = field(default=0.0, kw_only=True)
 
     @classmethod
-    def around(cls, rules: Rules, dynamics: Dynamics, level: int) -> "Grid":
+    def around(cls, rules: Rules, dynamics: Dynamics, level: int, ratio_level: int = 0) -> "Grid":
         """Return a grid wide enough for the contract. Each level halves the spacing."""
         bases = {name: float(base[0]) for name, base in rules.at_issue(1).bases.items()}
         leader, free = next(iter(bases), None), next(iter(free_riders(rules)), None)
@@ -76,9 +78,13 @@ class Grid:
         below, above = math.ceil(-low / coarse / 4) * 4, math.ceil(high / coarse / 4) * 4
         fixed = {name: base / unit for name, base in bases.items() if name != free}
         nodes = int((below + above) * 2.0**level) + 1
-        ratio_step = _RATIO_STEP * 2.0 ** -max(level, -1)
+        step, highest = _RATIO_STEP * 2.0**-ratio_level, 0.0
+        if free is not None:  # only a ratchet of its own can raise the ratio
+            highest = bases[free] / unit * 1.05
+            highest = max(highest, _RATCHET_REACH) if rules.riders[free].ratchet_years else highest
+        spacing = coarse * 2.0**-level
         return cls(
-            -below * coarse, coarse * 2.0**-level, nodes, leader, fixed, free, ratio_step, unit
+            -below * coarse, spacing, nodes, leader, fixed, free, step, unit, highest_ratio=highest
         )
 
     @cached_property
@@ -87,11 +93,8 @@ class Grid:
 
     @cached_property
     def ratios(self) -> Array:
-        """The free base over the leading one, closer together near 0. One node if none is free."""
-        if self.free is None:
-            return np.zeros(1)
-        count = math.ceil(math.asinh(_HIGHEST_RATIO / RATIO_UNIT) / self.ratio_step) + 1
-        return np.asarray(RATIO_UNIT * np.sinh(self.ratio_step * np.arange(count)))
+        """The free base over the leading one. One node if none is free."""
+        return ratio_axis(self.highest_ratio, self.ratio_step) if self.free else np.zeros(1)
 
     def bases(self, rider: str) -> Array:
         """Return a rider's base on each line of the grid: 0 if there is no such rider."""
@@ -103,32 +106,15 @@ class Grid:
         """Interpolate a table over (regime, ratio, account) at each of a holding's points."""
         account = holding.account
         base = holding.bases[self.leader] if self.leader else np.full(account.size, self.unit)
-        lines = table.reshape(-1, self.nodes)
-        if self.free is None:
-            return self._along(lines, regime, account, base, "gamma" in greeks)
-        ratios, ratio = self.ratios, holding.bases[self.free] / np.maximum(base, 1e-300)
-        place = np.arcsinh(ratio / RATIO_UNIT) / self.ratio_step
-        first = np.clip(place.astype(np.int64) - 1, 0, ratios.size - 4)
-        inside = np.minimum(ratio, ratios[-1])
-        excess = (ratio - inside) / (ratios[-1] - ratios[-2])  # a straight line beyond the grid
-        nodes = [ratios[first + k] for k in range(4)]
-        total: Greeks = {}
-        for k, node in enumerate(nodes):
-            weight = math.prod(
-                (inside - other) / (node - other) for other in nodes if other is not node
-            )
-            weight += excess * (0, 0, -1, 1)[k]
-            line = first + k + (0 if regime is None else regime * ratios.size)
-            for name, values in self._along(lines, line, account, base, "gamma" in greeks).items():
-                total[name] = total.get(name, 0.0) + weight * values
-        return total
-
-    def _along(self, lines: Array, line: Values, account: Array, base: Array, bend: bool) -> Greeks:
+        lines, line = table.reshape(-1, self.nodes), SAME_LINE if regime is None else regime
+        if self.free is not None:
+            axes = self.lowest, self.spacing, self.ratios, self.ratio_step
+            found = look_up_across(lines, line, *axes, account, base, holding.bases[self.free])
+            return dict(zip(("value", "delta", "gamma"), found, strict=True))
         value, delta = np.empty(account.size), np.empty(account.size)
-        gamma = np.empty(account.size) if bend else _NOTHING
-        line = SAME_LINE if line is None else line
+        gamma = np.empty(account.size) if "gamma" in greeks else _NOTHING
         look_up(lines, line, self.lowest, self.spacing, account, base, value, delta, gamma)
-        return {"value": value, "delta": delta} | ({"gamma": gamma} if bend else {})
+        return {"value": value, "delta": delta} | ({"gamma": gamma} if gamma.size else {})
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,9 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     contract, agenda = basis.contract, basis.agenda
     assert isinstance(contract, VariableAnnuity)
     rules = contract.rules(basis.survival)
-    grid = Grid.around(rules, dynamics, resolution.level)
+    # The error across ratios is of third order, so grids that are extrapolated share that axis.
+    ratio_level = min(resolution.level, basis.settings.refinement)
+    grid = Grid.around(rules, dynamics, resolution.level, ratio_level)
     decisions = agenda.years.get(Stage.ACTION, np.empty(0))
     if Stage.ACTION in agenda.continuous and not basis.is_american:
         decisions = union(decisions, multiples(basis.steps_per_year, rules.term)[1:])

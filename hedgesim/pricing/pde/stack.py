@@ -11,7 +11,8 @@ from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.elementary import log
 from hedgesim.numerics.jit import inline, kernel
 from hedgesim.numerics.lookup import at_place, cubic
-from hedgesim.pricing.pde.grid import RATIO_UNIT, Surface
+from hedgesim.pricing.pde.grid import Surface
+from hedgesim.pricing.pde.ratios import across
 from hedgesim.state.calendar import INSTANT
 
 _BUCKETS = 64
@@ -26,6 +27,8 @@ class Stack(NamedTuple):
     """By kind: where its values, times and buckets begin; its times, regimes, ratios and nodes."""
     axes: Array
     """By kind: the lowest log account, the spacing, and the step of the ratio."""
+    ratios: Array
+    """The nodes of the longest axis of a second base. Every kind's begins with the same."""
 
     @classmethod
     def of(cls, surfaces: Sequence[Surface]) -> "Stack":
@@ -42,6 +45,7 @@ class Stack(NamedTuple):
             np.concatenate(buckets),
             np.array(layout),
             np.array([(s.grid.lowest, s.grid.spacing, s.grid.ratio_step) for s in surfaces]),
+            max((surface.grid.ratios for surface in surfaces), key=len),
         )
 
 
@@ -65,7 +69,7 @@ class Rows(NamedTuple):
 @kernel
 def add_up(stack: Any, rows: Any, weights: Array, totals: Array) -> None:
     """Add each policy's value, account × delta and account² × gamma to `totals[into, :, path]`."""
-    values, times, buckets, layout, axes = stack
+    values, times, buckets, layout, axes, axis = stack
     kinds, ages, into, in_force, account, base, second_base, regime = rows
     paths = account.shape[1]
     for n in range(kinds.size):
@@ -91,7 +95,7 @@ def add_up(stack: Any, rows: Any, weights: Array, totals: Array) -> None:
             lines, nearest, blend = 1, 0, (1.0, 0.0, 0.0, 0.0)
             if ratios > 1:
                 lines = 4
-                nearest, blend = _across(second_base[n, p] / b, axes[kind, 2], ratios)
+                nearest, blend = across(axis[:ratios], axes[kind, 2], second_base[n, p] / b)
             for k in range(lines):
                 line = row + (nearest + k) * nodes
                 value, slope, bend = _between(
@@ -135,20 +139,4 @@ def _between(
         early[0] + share * (late[0] - early[0]),
         (early[1] + share * (late[1] - early[1])) * ratio,
         (early[2] + share * (late[2] - early[2])) * ratio * ratio,
-    )
-
-
-@kernel
-def _across(ratio: float, step: float, ratios: int) -> tuple[int, Any]:
-    """Return the first of four lines around a ratio of bases, and the weight of each."""
-    first = min(max(int(math.asinh(ratio / RATIO_UNIT) / step) - 1, 0), ratios - 4)
-    a, b = RATIO_UNIT * math.sinh(step * first), RATIO_UNIT * math.sinh(step * (first + 1))
-    c, d = RATIO_UNIT * math.sinh(step * (first + 2)), RATIO_UNIT * math.sinh(step * (first + 3))
-    if ratio > d:
-        return first, (0.0, 0.0, (d - ratio) / (d - c), (ratio - c) / (d - c))
-    return first, (
-        (ratio - b) * (ratio - c) * (ratio - d) / ((a - b) * (a - c) * (a - d)),
-        (ratio - a) * (ratio - c) * (ratio - d) / ((b - a) * (b - c) * (b - d)),
-        (ratio - a) * (ratio - b) * (ratio - d) / ((c - a) * (c - b) * (c - d)),
-        (ratio - a) * (ratio - b) * (ratio - c) / ((d - a) * (d - b) * (d - c)),
     )

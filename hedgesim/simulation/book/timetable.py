@@ -28,7 +28,7 @@ class Dating:
     """In a world without dates, issue dates move up to the next of this many steps a year."""
 
     def times(self, issued: Dates, years: Values) -> tuple[Array, Values]:
-        """Return when the dates `years` after issue fall, and whether they are over at the start."""
+        """Return when the dates `years` after issue fall, and which are already over."""
         if isinstance(self.calendar, TradingCalendar):
             dates = add_years(issued, years)
             times, over = self.calendar.years_to(dates), dates <= self.as_of

@@ -113,7 +113,7 @@ class Assembler:
         if by_kind.ngroups > MOST_KINDS:
             raise InputError(
                 f"{name} has {by_kind.ngroups:,} kinds of policy (by sex, issue age, term, fees and"
-                f" the ratio of bases), and the limit is {MOST_KINDS:,}: round them, or use grouping"
+                f" the ratio of bases), and the limit is {MOST_KINDS:,}: round or group them"
             )
         spans = by_kind.years.agg(["min", "max"]).reset_index().to_dict("records")
         contracts = [_contract(template, span, list(ratios)) for span in spans]
@@ -122,7 +122,7 @@ class Assembler:
         as_assumed = all(alike(*pair) for pair in self._lives)
 
         def engine(basis: Basis) -> Engine:
-            """The basis of a product's engine stands for its kinds: its first contract is theirs."""
+            """Return an engine for every kind, on a basis that is stated for the first."""
             gross, own = basis.contract is not contracts[0], basis.mortality is assumed[0]
             kinds = [
                 Kind(
@@ -158,17 +158,17 @@ class Assembler:
         if reason := BookEngine.refusal(basis):
             raise InputError(f"cannot value the product {name}: {reason}")
         market, model, lattice = self.scenario.market, basis.market, Lattice()
-        if isinstance(model, BlackScholes) and self.world.paths is not None:
+        if isinstance(model, BlackScholes) and self.world.is_history:
             rates = isinstance(market, History) and isinstance(market.rates, float)
             volatility = isinstance(market, History) and isinstance(market.volatility, float)
             lattice = Lattice(
                 model.rate is None and not rates, model.volatility is None and not volatility
             )
         contract = kinds[0].contract
-        if lattice.rates and list(contract.riders) != ["maturity"]:
+        if lattice.rates and (list(contract.riders) != ["maturity"] or contract.allows_surrender):
             notes.inform(
-                "in a book, death and withdrawal benefits are valued at the flat rate that stands"
-                " for each day's curve, which is an approximation"
+                "each policy in a book is valued at one flat rate that stands for the day's curve,"
+                " which is an approximation for all but plain maturity guarantees"
             )
         build: Callable[[int], BookEngine] = partial(BookEngine, basis, kinds, lattice)
         fine = build(basis.settings.refinement + (not free_riders(contract.rules())))
@@ -178,7 +178,7 @@ class Assembler:
 def _bases(
     template: VariableAnnuity, rows: pd.DataFrame, years: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return each rider's base before roll-up, and its ratio to the leader's where that is fixed."""
+    """Return each rider's base before roll-up, and the ratios that surfaces are solved for."""
     (first, leader), *others = template.riders.items()
     bases = {first: rows.benefit_base.to_numpy(float) / leader.growth(years)}
     free = free_riders(template.model_copy(update={"term": 1.0}).with_fee(0.0).rules())
@@ -190,14 +190,18 @@ def _bases(
         if name not in free:
             # Amounts are rounded in a file, which must not give every policy a surface of its own.
             ratios[name] = np.maximum(np.round(ratio / at_issue, 3), 1e-9) * at_issue
+        else:  # the surface must reach the highest, and starts from the ratio that it is given
+            ratios[name] = np.full(ratio.size, max(ratio.max(), at_issue))
         bases[name] = bases[first] * ratio
     return bases, ratios
 
 
-def _contract(template: VariableAnnuity, kind: dict[str, Any], fixed: list[str]) -> VariableAnnuity:
+def _contract(
+    template: VariableAnnuity, kind: dict[str, Any], others: list[str]
+) -> VariableAnnuity:
     changes = {key: kind[key] for key in ("age", "term", "rider_fee", "management_fee")}
     leading = next(iter(template.riders.values())).guarantee or template.premium
-    for name in fixed:
+    for name in others:
         rider = template.riders[name].model_copy(update={"guarantee": kind[name] * leading})
         changes[f"{name}_benefit"] = rider
     return template.model_copy(update=changes)
