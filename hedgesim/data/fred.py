@@ -49,7 +49,7 @@ class Fred:
     pause: float = 1.0
     """Seconds before the first retry. Each later one waits twice as long."""
 
-    def fetch(self, series: str, folder: Path, replace: bool = False) -> Fetched:
+    def fetch(self, series: str, folder: Path | str, replace: bool = False) -> Fetched:
         """Write `folder`/SERIES.csv whole, or leave it as it was.
 
         FRED keeps only the last ten years of some series, so rows already saved from before the
@@ -60,7 +60,7 @@ class Fred:
             raise InputError(f"{series!r} is not the name of a FRED series, such as DGS10")
         if not re.match(r"https?://[^/\s]\S*$", self.url) or not 0 < self.timeout <= 3600:
             raise InputError("the address must be http or https, and the timeout 0 to 3600 seconds")
-        rows, path = self._download(series), folder / f"{series}.csv"
+        rows, path = self._download(series), Path(folder, f"{series}.csv")
         if path.exists() and not replace:
             rows = _extend(path, series, rows)
         lines = [f"observation_date,{series}", *map(",".join, rows.items()), ""]

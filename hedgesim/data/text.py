@@ -23,14 +23,14 @@ _MARKS = (
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 # Words of a table's header by which a code page outside Western Europe gives itself away.
 _TELLTALES = {
-    "cp932": ("日付", "終値", "年齢", "基準日", "年月", "死亡率"),
-    "gb18030": ("日期", "收盘", "年龄", "死亡率"),
-    "cp950": ("日期", "收盤", "年齡", "死亡率"),
-    "cp949": ("날짜", "일자", "종가", "연령"),
-    "cp1251": ("дата", "цена", "возраст", "закрыт"),
-    "cp1250": ("zamknięcie", "najwyższy", "mężczyźni", "závěr", "věk"),
-    "cp1253": ("ημερομηνία", "ηλικία"),
-    "cp1254": ("kapanış", "açılış", "yaş"),
+    "cp932": "[ぁ-ヶ]{2}|日付|終値|年齢|基準日|年月|死亡率",
+    "gb18030": "日期|收盘|年龄|死亡率",
+    "cp950": "日期|收盤|年齡|死亡率",
+    "cp949": "날짜|일자|종가|연령",
+    "cp1251": "дата|цена|возраст|закрыт",
+    "cp1250": "zamknięcie|najwyższy|mężczyźni|závěr|věk",
+    "cp1253": "ημερομηνία|ηλικία",
+    "cp1254": "kapanış|açılış|yaş",
 }
 
 
@@ -119,9 +119,9 @@ def _unlabelled(content: bytes) -> str:
         pass
     if declared := _DECLARED.match(content):
         return content.decode(declared[1].decode(), errors="replace")
-    for codec, words in _TELLTALES.items():
+    for codec, telltale in _TELLTALES.items():
         head = content[:4000].decode(codec, errors="replace").lower()
-        if any(word in head for word in words):
+        if re.search(telltale, head):
             return content.decode(codec, errors="replace")
     # Digits are the same in every code page, so a wrong choice can garble only names.
     return content.decode("cp1252", errors="replace")

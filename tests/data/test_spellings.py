@@ -11,6 +11,7 @@ import pytest
 
 from hedgesim.core.errors import InputError
 from hedgesim.data.sources import SeriesSource
+from hedgesim.data.text import read_text
 
 DAYS = ["2023-12-28", "2023-12-29", "2024-01-02"]
 CLOSES = [987.25, 1002.5, 1010.0]
@@ -170,6 +171,10 @@ def test_the_close_is_found_by_its_shape_in_any_language():
     assert np.array_equal(SeriesSource(frame=frame).load("price").values, close)
     with pytest.raises(InputError, match="`column`"):
         SeriesSource(frame=frame.assign(α=close + 0.5, β=close + 1, δ=close - 1)).load("price")
+
+
+def test_a_japanese_code_page_leaves_no_stray_backslash(write):
+    assert read_text(write('title = "テスト表"\r\n', encoding="cp932")) == 'title = "テスト表"\n'
 
 
 def test_archives(write, tmp_path):
