@@ -122,11 +122,13 @@ def legend(figure: Figure, entries: Mapping[str, str | dict[str, Any]]) -> None:
     styles = [{"color": e, "linewidth": 3} if isinstance(e, str) else e for e in entries.values()]
     labels = [wrap(name, 40, 1) for name in entries]
     fit = len(labels) if sum(len(text) + 7 for text in labels) < 115 else 0
+    columns = fit or max(115 // (max(map(len, labels)) + 7), 1)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (math.ceil(len(labels) / columns) - 1))
     figure.legend(
         [Line2D([], [], **style) for style in styles],
         labels,
         loc="outside upper left",
-        ncols=fit or max(115 // (max(map(len, labels)) + 7), 1),
+        ncols=columns,
         handlelength=1.6,
         columnspacing=1.4,
     )
@@ -186,7 +188,8 @@ def heatmap(axes: Axes, table: pd.DataFrame, write: Any, reach: float, losses: b
         for (row, column), value in np.ndenumerate(values):
             colour = "white" if abs(shades[row, column]) > 0.7 else INK
             text = "" if np.isnan(value) else write(value)
-            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", c=colour, size=size)
+            style: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False}
+            axes.text(column + 0.5, row + 0.5, text, c=colour, size=size, **style)
     across, down = math.ceil(columns / 10), math.ceil(rows / 20)
     width = max(44 // min(columns, 10), 9)
     labels = [wrap(name, width, 3) for name in table.columns[::across]]

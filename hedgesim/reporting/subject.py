@@ -1,5 +1,6 @@
 """A result, with what several sections of its report need to know about it."""
 
+import colorsys
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +24,13 @@ PALETTE = (
     *("#332288", "#882255", "#999933", "#44aa99", "#aa4499", "#117733"),
 )
 _SIDE_BY_SIDE = 6
+
+
+def _colour(number: int) -> str:
+    if number < len(PALETTE):
+        return PALETTE[number]
+    shade = colorsys.hls_to_rgb(0.618 * number % 1, 0.35 + 0.15 * (number % 3), 0.7)
+    return "#" + "".join(f"{round(255 * part):02x}" for part in shade)
 
 
 class Subject:
@@ -53,9 +61,7 @@ class Subject:
         self.tail = f"tvar{level_name(self.level)}"
         """The column of `figures` that stands for the tail."""
         names = dict.fromkeys(h for _, h in self.measures.paths if h not in (None, UNHEDGED))
-        self.colours = {UNHEDGED: GREY} | {
-            str(name): PALETTE[k % len(PALETTE)] for k, name in enumerate(names)
-        }
+        self.colours = {UNHEDGED: GREY} | {str(name): _colour(k) for k, name in enumerate(names)}
 
     def _first_hedged(self) -> str:
         hedged = (variant for variant, hedge in self.measures.paths if hedge != UNHEDGED)

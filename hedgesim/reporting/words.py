@@ -74,6 +74,8 @@ class Money:
     def __call__(self, amount: float, error: float = math.nan) -> str:
         """Write an amount for a sentence."""
         spread = "" if math.isnan(error) else f" ± {self.figure(error)}"
+        if 0.05 < error / self.scale * 10**self.places <= 0.5:  # it would read as none at all
+            spread = f" ± {fixed(error / self.scale, self.places + 1)}"
         return self.figure(amount) + spread + " million" * (self.scale > 1)
 
     def outcome(self, pnl: float, error: float = math.nan) -> str:

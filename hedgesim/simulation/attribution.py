@@ -81,8 +81,9 @@ class Attribution:
         self._run = run
         self._liability, self._hedges = _Side(run), [_Side(run) for _ in run.desks]
         self._owed: tuple[Opening, Greeks] | None = None
-        self._quoted: tuple[Opening, Valuation] | None = None
-        """The opening of the instruments' step, and a valuation that keeps its prices' model."""
+        self._quoted: Opening | None = None
+        self._earlier = run.valuation
+        """Values today under the models with which the step began."""
         self._units: dict[object, tuple[Security, Greeks]] = {}
         """One unit of each security that is held, once however many hedges hold it."""
         self._held: list[list[tuple[object, Array]]] = [[] for _ in run.desks]
@@ -125,8 +126,12 @@ class Attribution:
             side.add({"sale": total})
         else:
             opening, exposure = self._owed
-            step = Step(opening, run.valuation)
+            refitted = run.valuation.assumed is not self._earlier.assumed
+            step = Step(opening, self._earlier if refitted else run.valuation)
             lines = step.explain(exposure, self._ask_liability, bool(run.plan.overlays))
+            if refitted:
+                unfitted = self._earlier.liability(("value",))["value"] * run.market.discount
+                lines["volatility"] = lines.get("volatility", 0.0) + owed - unfitted
             side.add(lines, -1.0)
             # Income was counted in the liability, which rises by as much once it has been received.
             side.add(booked | {"fees": fees, "time_decay": -fees})
@@ -147,11 +152,10 @@ class Attribution:
     def _explain_units(self) -> dict[object, Lines]:
         if self._quoted is None:
             return {}
-        run, (opening, earlier) = self._run, self._quoted
-        valuation = run.valuation
-        if repriced := valuation.quoting is not earlier.quoting:  # a shock, or a recalibration
-            valuation = Valuation(run.liabilities, run.market, earlier.assumed, earlier.quoting)
-        step, explained = Step(opening, valuation), {}
+        run = self._run
+        repriced = run.valuation.quoting is not self._earlier.quoting  # by a shock, or a new fit
+        valuation = self._earlier if repriced else run.valuation
+        step, explained = Step(self._quoted, valuation), {}
         for key, (security, exposure) in self._units.items():
             ask = _asking(security) if security.expiry > run.market.time + INSTANT else None
             lines = explained[key] = step.explain(exposure, ask)
@@ -187,6 +191,8 @@ class Attribution:
         market, variance = run.market.copy(), self._true_variance()
         opening = Opening(valuation, valuation.basis, market, variance)
         self._owed = opening, opening.exposure(self._ask_liability)
+        models = valuation.assumed, valuation.quoting
+        self._earlier = Valuation(run.liabilities.frozen(), run.market, *models)
         self._units, self._quoted = {}, None
         for desk, held in zip(run.desks, self._held, strict=True):
             held.clear()
@@ -197,12 +203,11 @@ class Attribution:
                 if not position.held.any():
                     continue
                 if self._quoted is None:
-                    opening = Opening(valuation, valuation.quoting.basis, market, variance)
-                    self._quoted = opening, valuation.shifted()
+                    self._quoted = Opening(valuation, valuation.quoting.basis, market, variance)
                 if security not in self._keys:
                     self._keys[security] = repr(position.instrument), security.expiry
                 if (key := self._keys[security]) not in self._units:
-                    self._units[key] = security, opening.exposure(_asking(security))
+                    self._units[key] = security, self._quoted.exposure(_asking(security))
                 held.append((key, position.held.copy()))
 
     def _true_variance(self) -> Values:

@@ -68,7 +68,7 @@ def test_a_stored_run_needs_no_file_to_report_again(daily, tmp_path):
     fit = report.tables["actual"].iloc[0]
     assert fit.r_squared == pytest.approx(noisy.corr(months) ** 2, 1e-5)
     assert fit.ratio == pytest.approx(noisy.sum() / months.sum(), 1e-5)
-    assert "does not support" in report.findings[-1]
+    assert "Neither supports" in report.findings[-1]
 
 
 def test_running_totals_and_a_short_backtest(daily):

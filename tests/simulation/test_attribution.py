@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from hedgesim.simulation.attribution import LINES
+from tests.heston_cases import kang, surface
 from tests.support import (
     BLACK_SCHOLES,
     DAV,
@@ -208,6 +209,31 @@ def test_in_history_a_move_in_the_curve_is_the_bond_repriced():
     old, new = rates["2011-05-31":].iloc[:2]
     fall = 10_000 * (np.exp(-old * years) - np.exp(-new * years)) * ledger.discount[day]
     assert owed.rates[day] == pytest.approx(fall, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_recalibration_is_volatility():
+    fits = {"2010-01-04": 0.06, "2010-01-28": 0.02}
+    quotes = pd.concat(
+        surface(kang({"initial": 0.04, "mean": mean}, {"volatility": 0}), 0.03, day)
+        for day, mean in fits.items()
+    )
+    rate = {"initial": None, "mean": None, "volatility": 0}
+    hedger = kang({"initial": None}, rate, recalibration={"frame": quotes})
+    tables = {"assumed": {"market": hedger}, "simulation": {"horizon": 0.15}}
+    for side in sides(attributed(market=history(prices()), hedge=delta(**PUTS), **tables)):
+        assert abs(side.volatility[0]) > 1
+        assert side.gross_unexplained[0] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("stress", "size"), [("rates", {"shift": 0.02}), ("volatility", {"scale": 1.5})]
+)
+def test_a_shock_to_the_prices_of_instruments_is_in_its_own_line(stress, size):
+    tables = {"stress": {stress: {"at": 0.5} | size}, "simulation": {"horizon": 0.5}}
+    result = attributed(market=REGIMES, hedge=delta("weekly", **PUTS), paths=2, **tables)
+    day = sides(result, "attribution")[1].iloc[-1]
+    assert abs(day[stress]) > 20 * abs(day.unexplained)
 
 
 def test_attribution_covers_the_paths_asked_for_and_changes_nothing():

@@ -90,23 +90,13 @@ def _visible(subject: Subject, table: pd.DataFrame, lines: Iterable[str]) -> lis
 
 
 def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str]) -> Table:
-    """Return a row for each line, and a column for the liability and for each hedge alone."""
-    names, frame = [*lines, "total"], {}
-    columns = {"line": Column("Line", "general")}
-    for row in table.to_dict("records"):
-        if row["side"] == ("liability" if row["hedge"] == UNHEDGED else "hedge"):
-            bare = row["hedge"] == UNHEDGED
-            key = "liability" if bare else f"hedge_{row['hedge']}"
-            columns[key] = Column("Liability" if bare else f"Hedge: {row['hedge']}")
-            frame[key] = [row[name] for name in names]
-            frame[f"{key}_error"] = [row[f"{name}_error"] for name in names]
+    """Return a row for the liability, and one for each hedge alone."""
+    bare = table["hedge"] == UNHEDGED
+    rows = table[table["side"] == np.where(bare, "liability", "hedge")]
+    rows = rows.assign(hedge=rows["hedge"].replace(UNHEDGED, "the liability")).drop(columns="side")
+    columns = {name: Column(_heading(name)) for name in (*lines, "total")}
     title = f"The liability, and each hedge alone{subject.for_focus}"
-    return Table(
-        "attribution_by_side",
-        title,
-        pd.DataFrame({"line": [_heading(name) for name in names]} | frame),
-        columns,
-    )
+    return Table("attribution_by_side", title, rows.reset_index(drop=True), columns)
 
 
 def _heading(cause: str) -> str:

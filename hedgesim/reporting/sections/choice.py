@@ -17,7 +17,7 @@ from hedgesim.strategies.hedge import UNHEDGED
 
 _GIVEN = ("cost", "fixed_cost", "lag")
 """The keys of a hedge that the market decides, and not the hedger."""
-_MOST_LABELS = 16
+_MOST_LETTERS = 160
 
 
 def section(subject: Subject) -> Section | None:
@@ -148,8 +148,10 @@ def _draw(subject: Subject, cases: list[Case], several: bool, figure: Figure) ->
         axes.plot(*zip(*own, strict=True), "o-", ms=7, lw=1, color=subject.colours[hedge])
     right, top = (1.15 * max(values) or 1.0 for values in zip(*points.values(), strict=True))
     placed: list[tuple[float, float]] = []
-    for case, (cost, risk) in list(points.items())[: _MOST_LABELS * (len(cases) <= _MOST_LABELS)]:
-        text = drawing.wrap(subject.label(case[0]) if several else case[1], 30, 1)
+    texts = {case: subject.label(case[0]) if several else str(case[1]) for case in cases}
+    crowded = sum(map(len, texts.values())) > _MOST_LETTERS
+    for case, text in () if crowded else texts.items():
+        cost, risk = points[case]
         x, y = cost / right, risk / top
         for lift in (0.035, -0.08):  # above the point, or else below; the key names the rest
             if not any(

@@ -11,7 +11,7 @@ from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
-_MOST_ROWS = 400
+_MOST_ROWS = 100
 _CASH = (
     "The peak cash need is the most that had to be paid in, in the money of the day, with the index"
     " settled daily like a future and other instruments paid for in full."

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from hedgesim.reporting import drawing
 from hedgesim.reporting.combining import RUN
-from hedgesim.reporting.parts import Chart, Section, Table
+from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
-_MOST_MATRICES, _MOST_DOTS = 4, 40
+_MOST_MATRICES, _MOST_BARS, _MOST_COMPARED = 4, 40, 6
 
 
 def section(subject: Subject) -> Section | None:
@@ -34,12 +34,40 @@ def section(subject: Subject) -> Section | None:
         heading = f"P&L by {subject.key_name(keys[0])}"
         parts.append(Chart("sweep", heading, partial(_draw_lines, subject, keys[0])))
     else:
-        count = min(len(labels), _MOST_DOTS)
+        count = min(len(labels), _MOST_BARS)
         note = f"The first {count} variants are shown." * (count < len(labels))
         height = 1.4 + count * (0.25 + 0.06 * len(subject.colours))
-        parts.append(Chart("sweep", "P&L side by side", partial(_draw_dots, subject), note, height))
+        parts.append(Chart("sweep", "P&L side by side", partial(_draw_bars, subject), note, height))
+    if len(labels) <= _MOST_COMPARED and (changes := _changes(subject)):
+        parts.append(changes)
     told = bool(subject.cascades) and len(labels) <= 3
     return Section(title, parts, findings=[] if told else _tell(subject))
+
+
+def _changes(subject: Subject) -> Table | None:
+    """Compare each variant with the focus, hedge by hedge."""
+    rows = [
+        {"variant": variant, "hedge": hedge} | found
+        for variant, hedge in subject.measures.paths
+        if variant != subject.focus and hedge in subject.hedges() and not subject.is_one_path
+        if (
+            found := subject.measures.difference(
+                (variant, hedge), (subject.focus, hedge), subject.level
+            )
+        )
+    ]
+    if not rows:
+        return None
+    columns = {
+        "mean": Column("Mean P&L"),
+        "std": Column("Standard deviation"),
+        "tvar": Column(f"Loss: {subject.tail_heading}"),
+    }
+    note = "Errors are of the differences, path by path. They are small where paths are shared."
+    title = f"The change from {subject.label(subject.focus)}"
+    if len(others := {row["variant"] for row in rows}) == 1:
+        title += f" to {subject.label(str(others.pop()))}"
+    return Table("changes", title, pd.DataFrame(rows), columns, note * (not subject.is_history))
 
 
 def _is_number(value: Any) -> bool:
@@ -124,9 +152,9 @@ def _draw_lines(subject: Subject, key: str, figure: Figure) -> None:
     drawing.hedge_legend(figure, subject, list(subject.colours))
 
 
-def _draw_dots(subject: Subject, figure: Figure) -> None:
+def _draw_bars(subject: Subject, figure: Figure) -> None:
     measures, hedges = _measures(subject), list(subject.colours)
-    places = {name: k for k, name in enumerate(list(subject.variants)[:_MOST_DOTS])}
+    places = {name: k for k, name in enumerate(list(subject.variants)[:_MOST_BARS])}
     rows = subject.figures.assign(y=subject.figures["variant"].map(places)).dropna(subset="y")
     grid, thickness = (
         drawing.panels(figure, list(measures.values()), sharey=True),

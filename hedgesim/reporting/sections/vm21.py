@@ -170,13 +170,19 @@ def _tell(subject: Subject, table: pd.DataFrame, months: pd.DataFrame) -> list[s
         return []
     best = table.loc[table["r_squared"].idxmax()]
     low, high = vm21.BAND
-    supports = low <= best["ratio"] <= high or best["r_squared"] >= vm21.LEAST_R_SQUARED
-    verdict = f"{'supports' if supports else 'does not support'} a low error factor under VM-21"
+    verdicts = {
+        (True, True): "Both support",
+        (True, False): "Only the ratio supports",
+        (False, True): "Only the R² supports",
+        (False, False): "Neither supports",
+    }
+    passes = bool(low <= best["ratio"] <= high), bool(best["r_squared"] >= vm21.LEAST_R_SQUARED)
+    verdict = f"{verdicts[passes]} a low error factor under VM-21"
     gaps = months["date"].diff().dt.days
     if (gaps.sum() + gaps.median()) / 30.44 < vm21.LEAST_MONTHS - 0.5:
-        verdict = f"covers less than the {vm21.LEAST_MONTHS} months that VM-21 asks for"
+        verdict = f"That covers less than the {vm21.LEAST_MONTHS} months that VM-21 asks for"
     return [
         f"The company's hedge P&L is {words.percent(best['ratio'])} of that of"
         f" {subject.name((subject.focus, best['hedge']))}, with an R² of {best['r_squared']:.2f}."
-        f" That {verdict}."
+        f" {verdict}."
     ]
