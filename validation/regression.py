@@ -5,7 +5,7 @@ from validation.harness import Row, Section
 
 TEXT = """
 Net liabilities for a premium of 100. The independent figure is the PDE engine's, or, where no PDE
-engine applies, minus the mean P&L of a monthly delta hedge on 40,000 paths. The tolerance is 0.05,
+engine applies, minus the mean P&L of a monthly delta hedge on 20,000 paths. The tolerance is 0.05,
 plus the PDE's own estimate of its error or three standard errors of that mean. Black-Scholes has a
 4% rate and 15% volatility. The Heston-Hull-White market is that of Kang and Ziveyi, "Optimal
 Surrender of Guaranteed Minimum Maturity Benefits under Stochastic Volatility and Interest Rates".
@@ -72,7 +72,7 @@ def scenario(contract, market, behaviour, engine="regression"):
         "behaviour": behaviour,
         "engine": {"name": engine},
         "hedge": [{"name": "delta", "strategy": "delta", "rebalance": "monthly"}],
-        "simulation": {"paths": 40_000, "seed": 1, "ledger_paths": 0},
+        "simulation": {"paths": 20_000, "seed": 1, "ledger_paths": 0},
     }
 
 

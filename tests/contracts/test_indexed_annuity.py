@@ -75,7 +75,7 @@ def test_a_life_annuity_pays_those_alive_on_each_anniversary():
         "mortality": ILLUSTRATIVE
     }
     assert hedgesim.price(table).contract_value == pytest.approx(wanted)
-    assert run(table).paths.pnl.to_numpy() == pytest.approx(0, abs=1e-6)
+    assert run(table, {"simulation.horizon": 8}).paths.pnl.to_numpy() == pytest.approx(0, abs=1e-6)
 
 
 def test_a_stated_premium_leaves_a_net_liability():

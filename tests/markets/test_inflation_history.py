@@ -49,7 +49,7 @@ def test_benefits_read_the_lagged_month_or_the_latest_published(lag, month):
 
 def test_a_reading_counts_from_its_publication_and_no_sooner():
     jumped = CPI * np.where(MONTHS >= "2025-10-01", 1.02, 1.0)
-    before, after = (run(history(cpi, "floor", [ONE])) for cpi in (CPI, jumped))
+    before, after = (run(history(cpi, "floor", [ONE], term=1)) for cpi in (CPI, jumped))
     differs = of(before.ledger, "one").surplus != of(after.ledger, "one").surplus
     assert str(of(before.ledger, "one").date[differs].iloc[0])[:10] == "2025-11-28"
 

@@ -79,11 +79,13 @@ class InflationClosedFormEngine(Engine):
         nominal, cpi = self._model.curve("nominal", market), market.index
         readings = state.reading_times - market.time
         values = exposures = np.empty((0, market.paths))
-        found: Greeks = {"delta": np.zeros(market.paths), "gamma": np.zeros(market.paths)}
-        if readings.size:
+        found: Greeks = {}
+        if not readings.size:
+            found["delta"], found["gamma"] = np.zeros((2, market.paths))
+        else:
             outlook = Outlook(
                 self._contract.indexation,
-                law(self._model, tuple(readings), tuple(payments[known:])),
+                law(self._model, tuple(readings.tolist()), tuple(payments[known:].tolist())),
                 nominal,
                 self._model.curve("real", market),
                 readings,

@@ -88,8 +88,9 @@ class Valuation(NamedTuple):
     """Values by payment and path, and their total's derivatives by each year's forward growth."""
 
     values: Array
+    """Perhaps summed into one row, unless all years were asked for."""
     exposures: Array
-    """By the first year alone, unless the rest were asked for."""
+    """Perhaps by the first year alone, likewise."""
     bend: Array | None = None
     """The second derivative by the first year, if the method gives it."""
     standard_error: Array | None = None

@@ -28,6 +28,8 @@ from hedgesim.state.calendar import INSTANT
 from hedgesim.state.inflation import PathCurve
 from hedgesim.state.market import Greeks, MarketState
 
+_SERIES_REACH = 1.5
+"""The largest move in a log bond price for which sixteen terms are exact to rounding."""
 _cpi_deviation = lru_cache(maxsize=16384)(JarrowYildirim.cpi_deviation)
 
 
@@ -95,6 +97,13 @@ def _cash_flows(
 def _discounted(amounts: Array, levels: Array, loadings: Array, deviation: Array) -> Array:
     """Return each row of `amounts`, discounted and summed on each path."""
     sums, discount = np.zeros((len(amounts), deviation.size)), np.empty(deviation.size)
+    if len(amounts) == 1 and levels.size > 4:
+        outside, reach = 0, _SERIES_REACH / loadings.max()
+        for x in deviation:
+            outside += abs(x) > reach
+        if not outside:
+            _by_series(amounts[0], levels, loadings, deviation, sums[0])
+            return sums
     for k in range(levels.size):
         level, loading = levels[k], loadings[k]
         for i in range(deviation.size):
@@ -105,6 +114,23 @@ def _discounted(amounts: Array, levels: Array, loadings: Array, deviation: Array
                 for i in range(deviation.size):
                     total[i] += amount * discount[i]
     return sums
+
+
+@kernel
+def _by_series(
+    amounts: Array, levels: Array, loadings: Array, deviation: Array, out: Array
+) -> None:
+    """Sum one row as a Taylor series in the deviation, whose cost does not grow with its length."""
+    centre = loadings.max() / 2
+    terms, series = amounts * np.exp(levels), np.empty(16)
+    for power in range(16):
+        series[power] = terms.sum()
+        terms *= (centre - loadings) / (power + 1)
+    for i in range(out.size):
+        total = 0.0
+        for power in range(16):
+            total = total * deviation[i] + series[15 - power]
+        out[i] = total * exp(-centre * deviation[i])
 
 
 @kernel

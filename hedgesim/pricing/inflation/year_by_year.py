@@ -30,9 +30,13 @@ def year_by_year(outlook: Outlook, all_years: bool) -> Valuation:
     growth[0] += outlook.law.year_by_year - math.log(level)
     terms = np.vstack((growth, outlook.law.deviations, *outlook.nominal.affine(outlook.payments)))
     terms[4] += math.log(level) * np.arange(1, outlook.payments.size + 1)
-    values, elasticities = np.empty((2, outlook.payments.size, outlook.benefit.size))
+    # A delta hedge needs only the total, and a row for every year would not stay in the cache.
+    summed = not all_years and outlook.chances.shape[1] == 1
+    values, elasticities = np.zeros(
+        (2, 1 if summed else outlook.payments.size, outlook.benefit.size)
+    )
     bend = _multiply_out(
-        terms.T.copy(),
+        np.vstack((terms, outlook.chances[:, 0] if summed else np.ones(terms.shape[1]))).T.copy(),
         1.0 if outlook.indexation.design == "floor" else -1.0,
         outlook.nominal.deviation,
         outlook.real.deviation,
@@ -41,11 +45,11 @@ def year_by_year(outlook: Outlook, all_years: bool) -> Valuation:
         values,
         elasticities,
     )
-    if (outlook.chances != 1).any():
-        values *= outlook.chances
-    total = values.sum(axis=0)
-    exposures = elasticities * tails(values) if all_years else elasticities[:1] * total
-    return Valuation(values, exposures, bend * total)
+    if summed:
+        return Valuation(values, elasticities * values, bend * values[0])
+    values *= outlook.chances
+    later = tails(values)
+    return Valuation(values, elasticities * later, bend * later[0])
 
 
 def tails(values: Array) -> Array:
@@ -85,23 +89,30 @@ def _multiply_out(
     values: Array,
     elasticities: Array,
 ) -> Array:
-    """Fill in each year's value and ∂ ln(factor) / ∂ growth; return the first year's f″ / f."""
-    grown, bend = benefit.copy(), np.empty(benefit.size)
+    """Fill in each year's value and ∂ ln(factor) / ∂ growth; return the first year's f″ / f.
+
+    Given one row, it holds the total value and the first year's elasticity.
+    """
+    grown, bend, moneyness = benefit.copy(), np.empty(benefit.size), np.empty(benefit.size)
     for k in range(len(terms)):
-        growth, by_nominal, by_real, deviation, discount, duration = terms[k]
-        value, elasticity = values[k], elasticities[k]
+        growth, by_nominal, by_real, deviation, discount, duration, chance = terms[k]
+        row = min(k, len(values) - 1)
+        value, elasticity = values[row], elasticities[row]
         for i in range(grown.size):
-            value[i] = growth + by_nominal * nominal[i] + by_real * real[i]
+            moneyness[i] = growth + by_nominal * nominal[i] + by_real * real[i]
         if k == 0:
             for i in range(grown.size):
-                factor, slope, curve = floored(value[i] + so_far[i], deviation, side)
+                factor, slope, curve = floored(moneyness[i] + so_far[i], deviation, side)
                 elasticity[i], bend[i] = slope * (1 / factor), (slope + curve) * (1 / factor)
+                grown[i] *= factor
+        elif k == row:
+            for i in range(grown.size):
+                factor, slope, _ = floored(moneyness[i], deviation, side)
+                elasticity[i] = slope / factor
                 grown[i] *= factor
         else:
             for i in range(grown.size):
-                factor, slope, _ = floored(value[i], deviation, side)
-                elasticity[i] = slope / factor
-                grown[i] *= factor
+                grown[i] *= floored(moneyness[i], deviation, side)[0]
         for i in range(grown.size):
-            value[i] = grown[i] * exp(discount - duration * nominal[i])
+            value[i] += chance * grown[i] * exp(discount - duration * nominal[i])
     return bend
