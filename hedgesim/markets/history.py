@@ -2,11 +2,12 @@
 
 import datetime
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
@@ -106,8 +107,13 @@ class History(Market):
     @field_validator("rates", "volatility", mode="before")
     @classmethod
     def _number_or_table(cls, given: Any, info: Any) -> Any:
-        if given is None or isinstance(given, int | float | Spec):
+        if given is None or isinstance(given, Spec):
             return given
+        if isinstance(given, int | float):
+            TypeAdapter(Rate if info.field_name == "rates" else Volatility).validate_python(given)
+            return given
+        if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.,]+ ?%?", given):
+            raise ValueError(f"write the number {given} as a decimal, without quotes")
         if isinstance(given, dict) and "trailing" in given:
             return Trailing.model_validate(given)
         return (CurveSource if info.field_name == "rates" else SeriesSource).model_validate(given)

@@ -5,19 +5,24 @@
 Tested against QuantLib's Black formula, numerical integration and the PDE engine.
 """
 
+import math
 from collections.abc import Collection
+from typing import TypeAlias
 
 import numpy as np
 
 from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.numerics import black
+from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.jit import kernel
 from hedgesim.pricing import strip
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.state.market import Greeks, MarketState
 
 _FEW_PATHS = 16
+_Puts: TypeAlias = tuple[Array, Array, Array, Array]
+"""Their years to expiry, chances, shares of the account kept, and roll-up factors."""
 
 
 class ClosedFormEngine(Engine):
@@ -28,6 +33,7 @@ class ClosedFormEngine(Engine):
         super().__init__(basis)
         assert isinstance(basis.contract, VariableAnnuity)
         self._rules = basis.contract.rules(basis.survival)
+        self._known: tuple[float, float, dict[str, _Puts]] = math.nan, 0.0, {}
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
@@ -41,21 +47,53 @@ class ClosedFormEngine(Engine):
     def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
         assert isinstance(self.basis.market, BlackScholes)
         curve, volatility = self.basis.market.conditions(market)
-        rules, account = self._rules, exposure.account
-        since, puts, income = strip.strip(rules, exposure.time)
-        annuity = strip.chances(income, rules, since) @ income.kept
-        value, delta = -annuity * account, np.full(account.size, -annuity)
-        gamma, rho, vega = np.zeros((3, account.size))
+        annuity, legs = self._left(exposure.time)
+        found = np.zeros((len(self.greeks), exposure.account.size))
+        found[0], found[1] = -annuity * exposure.account, -annuity
+        for rider, leg in legs.items():
+            bonds = curve.discount(leg[0])
+            _add_puts(exposure.account, exposure.bases[rider], *leg, bonds, volatility, found)
+        return dict(zip(self.greeks, found, strict=True))
+
+    def _left(self, time: float) -> tuple[float, dict[str, _Puts]]:
+        """Return the value of fees on a unit of account, and each rider's puts."""
+        if (known := self._known)[0] == time:
+            return known[1], known[2]
+        rules = self._rules
+        since, puts, income = strip.strip(rules, time)
+        annuity = float(strip.chances(income, rules, since) @ income.kept)
+        legs = {}
         for rider, leg in puts.items():
-            years = leg.dates - exposure.time
-            bond, root = curve.discount(years), np.sqrt(years)
-            weights, scale = strip.chances(leg, rules, since) * bond, leg.kept / bond
-            forward = account[:, None] * scale
-            strike = exposure.bases[rider][:, None] * rules.riders[rider].growth(leg.dates)
-            put = black.put(forward, strike, volatility * root)
-            value += put.value @ weights
-            delta += put.delta @ (weights * scale)
-            gamma += put.gamma @ (weights * scale**2)
-            rho += (forward * put.delta - put.value) @ (weights * years)
-            vega += put.vega @ (weights * root)
-        return {"value": value, "delta": delta, "gamma": gamma, "rho": rho, "vega": vega}
+            growth = np.ones(leg.dates.size) * rules.riders[rider].growth(leg.dates)
+            legs[rider] = leg.dates - time, strip.chances(leg, rules, since), leg.kept, growth
+        self._known = time, annuity, legs
+        return annuity, legs
+
+
+@kernel
+def _add_puts(
+    account: Array,
+    base: Array,
+    years: Array,
+    chance: Array,
+    kept: Array,
+    growth: Array,
+    bond: Array,
+    volatility: float,
+    found: Array,
+) -> None:
+    """Add a strip of puts to `found`, which is over (value and each Greek, path)."""
+    for k in range(years.size):
+        root = math.sqrt(years[k])
+        deviation = max(volatility * root, 1e-12)
+        for i in range(account.size):
+            fund, strike = max(account[i] * kept[k], 1e-100), base[i] * growth[k] * bond[k]
+            upper = math.log(fund / max(strike, 1e-200)) / deviation + deviation / 2
+            shares = chance[k] * math.erfc(upper / math.sqrt(2.0)) / 2
+            cash = chance[k] * strike * math.erfc((upper - deviation) / math.sqrt(2.0)) / 2
+            density = chance[k] * math.exp(-upper * upper / 2) / math.sqrt(2 * math.pi)
+            found[0, i] += cash - shares * fund
+            found[1, i] -= shares * kept[k]
+            found[2, i] += density * kept[k] ** 2 / (fund * deviation)
+            found[3, i] -= cash * years[k]
+            found[4, i] += density * fund * root

@@ -1,6 +1,7 @@
 """Read a scenario from a file, a bundled name or plain objects, and expand its sweep."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from hedgesim.studies.overrides import BASE, Table, assign, expand
 from hedgesim.studies.scenario import ALREADY_REPORTED, Scenario
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+_MEMBER = re.compile(r"float|int|bool|date|str|constrained-\w+|[\w-]+\[.*\]")
+_DETAIL = re.compile(r", (unable|input|got|invalid) .*")
 _LARGEST_FILE = 10_000_000
 
 
@@ -93,21 +96,31 @@ def read_toml(path: Path) -> Table:
 
 def explain(error: ValidationError, where: str) -> str:
     """Return every fault that pydantic found, each with its dotted key."""
-    faults: dict[str, str] = {}
+    by_key: dict[str, list[Any]] = {}
     for fault in error.errors():
         # pydantic also names the member of a union that it tried, which is no key.
-        steps = [str(s) for s in fault["loc"] if not any(mark in str(s) for mark in "[-")]
-        key = ".".join(s for s in steps if s not in ("float", "int", "bool", "date", "str"))
-        text = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if fault["type"] == "missing":
-            text = "is missing"
-        elif fault["type"] == "model_type":
-            text = f"should be a table, not {fault['input']!r}"
-        elif fault["type"] != "value_error":
-            text += f", not {fault['input']!r}"
-            if fault["type"].startswith("less_than") and fault["input"] >= 1:
-                text += " (rates and shares are decimals: 2% is 0.02)"
-        if text != ALREADY_REPORTED:
-            faults.setdefault(key, f"{key}{':' * (fault['type'] == 'value_error')} {text}")
-    lines = [line.lstrip(": ") for line in faults.values()]
+        steps = [str(step) for step in fault["loc"] if not _MEMBER.fullmatch(str(step))]
+        if ALREADY_REPORTED not in fault["msg"]:
+            by_key.setdefault(".".join(steps), []).append(fault)
+    innermost = [key for key in by_key if not any(k.startswith(f"{key}.") for k in by_key)]
+    lines = [(key + _complaint(by_key[key])).lstrip(": ") for key in innermost]
     return f"{where}: {lines[0]}" if len(lines) == 1 else "\n  ".join([f"{where}:", *lines])
+
+
+def _complaint(faults: list[Any]) -> str:
+    """Describe what is wrong with one key, which may have failed each member of a union."""
+    first, given = faults[0], faults[0]["input"]
+    if first["type"] == "missing":
+        return " is missing"
+    if first["type"] == "value_error":
+        return ": " + str(first["msg"]).removeprefix("Value error, ")
+    wanted = [
+        "a table" if fault["type"] == "model_type" else fault["msg"].partition("should be ")[2]
+        for fault in faults
+    ]
+    if not wanted[0]:
+        return f": {first['msg']}"
+    choices = " or ".join(dict.fromkeys(_DETAIL.sub("", text) for text in wanted if text))
+    looks_like_percent = first["type"].startswith("less_than") and first["msg"][-2:] in (" 1", " 3")
+    hint = " (rates and shares are decimals: 2% is 0.02)" if looks_like_percent else ""
+    return f" should be {choices}, not {given!r}{hint}"
