@@ -17,8 +17,6 @@ from hedgesim.pricing.base import Basis, EngineSettings
 from hedgesim.pricing.inflation.outlook import law
 from hedgesim.pricing.inflation.pricer import InflationPricer
 from hedgesim.state.block import Block
-from hedgesim.studies.planning import plan_study
-from hedgesim.studies.study import load_study
 from validation.harness import Row, Section
 
 TEXT = """
@@ -116,13 +114,7 @@ def hedging_errors(changes, paths=40_000):
     """Return each hedge's closing surplus on every path, in percent of the premium."""
     settings = {"simulation.paths": paths, "simulation.ledger_paths": 0} | changes
     rows = hedgesim.run("inflation-floor", settings, workers=1).paths
-    discounts = []
-    for plan, block in plan_study(load_study("inflation-floor", settings))[0].blocks():
-        market = plan.world.start(block)
-        for time in plan.times[1:]:
-            market.advance(time)
-        discounts.append(market.state.discount)
-    errors = 100 * rows["pnl"] / np.concatenate(discounts)[rows["path"]] / rows["fees"]
+    errors = 100 * rows["pnl"] / rows["discount"] / rows["fees"]
     return {hedge: own.to_numpy() for hedge, own in errors.groupby(rows["hedge"], observed=True)}
 
 

@@ -8,7 +8,7 @@ from tests.support import ILLUSTRATIVE, errors_from, of, run, scenario
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_hedges_cost_nothing_on_average_and_the_ladder_removes_most_risk(design):
-    table = annuity(design, hedge=[ONE, LADDER], paths=300, term=4, lag=3, age=70, rate=0.025)
+    table = annuity(design, hedge=[ONE, LADDER], paths=500, lag=3, age=70, rate=0.025)
     paths = run(table | {"mortality": ILLUSTRATIVE}).paths
     assert errors_from(0, of(paths, "one").pnl) < 3.5
     assert errors_from(0, of(paths, "ladder").pnl) < 3.5
