@@ -1,6 +1,5 @@
 """The market as it really moved."""
 
-import datetime
 import math
 import re
 from dataclasses import dataclass
@@ -15,16 +14,15 @@ from hedgesim.core.spec import Positive, Rate, Spec, Volatility
 from hedgesim.data.sources import CurveSource, SeriesSource
 from hedgesim.markets.base import Market, MarketPaths, World
 from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.replayed import Replayed
 from hedgesim.numerics.arrays import Array, Dates, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import (
     DAYS_A_YEAR,
     INSTANT,
-    PER_YEAR,
     TradingCalendar,
     add_years,
-    multiples,
 )
 from hedgesim.state.market import MarketState
 
@@ -78,31 +76,16 @@ class Trailing(Spec):
     """A multiplier, such as a margin for implied over realised volatility."""
 
 
-class Rolling(Spec):
-    """Sell the contract again and again. Each sale is a path of its own, hedged on its own."""
-
-    until: datetime.date
-    """The last date of sale."""
-    every: Literal["monthly", "quarterly", "annual"] = "monthly"
-    """How often it is sold."""
-
-
-class History(Market):
+class History(Replayed):
     """Replay an index, a yield curve and a volatility, each as it was known on the day."""
 
     model: Literal["history"] = "history"
-    start_date: datetime.date = Field(alias="start")
-    """The date of sale. A closed day moves to the next open one."""
-    end: datetime.date | None = None
-    """The last date to replay. The default is the end of the contract or of the data."""
     equity: Equity
     """The index."""
     rates: Rate | CurveSource
     """A flat rate, or a history of yield curves."""
     volatility: Volatility | Trailing | SeriesSource | None = None
     """The day's volatility: a number, `{ trailing = days }`, or a series such as the VIX."""
-    rolling: Rolling | None = None
-    """Further dates of sale."""
 
     @field_validator("rates", "volatility", mode="before")
     @classmethod
@@ -117,14 +100,6 @@ class History(Market):
         if isinstance(given, dict) and "trailing" in given:
             return Trailing.model_validate(given)
         return (CurveSource if info.field_name == "rates" else SeriesSource).model_validate(given)
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.end is not None and self.end <= self.start_date:
-            raise ValueError("end must be after start")
-        if self.rolling and self.rolling.until < self.start_date:
-            raise ValueError("rolling.until is before start")
-        return self
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": "black_scholes"}
@@ -146,7 +121,7 @@ class History(Market):
             ends.append((np.datetime64(self.end), "market.end"))
         last, limit = min(ends)
         days = prices.dates[prices.dates <= last]
-        sales = self._sales()
+        sales = self.sales()
         if sales[0] < prices.dates[0] or not days.size or sales[-1] > days[-2:][0]:
             key = "rolling.until" if prices.dates[0] <= sales[0] < last else "start"
             raise InputError(
@@ -179,14 +154,6 @@ class History(Market):
             )
             worlds.append(World(replay.calendar, replay.start, paths=1))
         return worlds
-
-    def _sales(self) -> Dates:
-        first = np.datetime64(self.start_date)
-        if self.rolling is None:
-            return np.array([first])
-        years = (self.rolling.until - self.start_date).days / DAYS_A_YEAR + 1
-        dates = add_years(first, multiples(PER_YEAR[self.rolling.every], years))
-        return np.asarray(dates[dates <= np.datetime64(self.rolling.until)])
 
     def _volatilities(self, prices: Any, implied: Any, first: int, days: Dates) -> list[Any]:
         if implied is not None:

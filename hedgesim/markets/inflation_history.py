@@ -17,19 +17,17 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import Market, MarketPaths, World
-from hedgesim.markets.history import Rolling
+from hedgesim.markets.base import MarketPaths, World
 from hedgesim.markets.published_cpi import PublishedCpi, PublishedFixings
+from hedgesim.markets.replayed import Replayed
 from hedgesim.numerics.arrays import Array, Dates, Integers, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import (
     DAYS_A_YEAR,
     INSTANT,
-    PER_YEAR,
     TradingCalendar,
     add_years,
-    multiples,
 )
 from hedgesim.state.inflation import PathCurve
 from hedgesim.state.market import MarketState
@@ -46,14 +44,10 @@ _PUBLISHED_ESTIMATES = {
 }
 
 
-class InflationHistory(Market):
+class InflationHistory(Replayed):
     """History for an indexed annuity. `model = "history"` with a `cpi` key means this."""
 
     model: Literal["inflation_history"] = "inflation_history"
-    start_date: datetime.date = Field(alias="start")
-    """The day of sale, or the next on which a curve is quoted."""
-    end: datetime.date | None = None
-    """A day on which to stop early, and mark what is left to market."""
     cpi: SeriesSource
     """The monthly price index. Each month is used only from its publication."""
     rates: Rate | CurveSource
@@ -64,8 +58,6 @@ class InflationHistory(Market):
     """In place of `real_rates`: an assumed constant gap between nominal and real zero rates."""
     reference_lag_months: int = Field(default=3, ge=2, le=12)
     """The months by which the bonds' reference index trails the price index."""
-    rolling: Rolling | None = None
-    """Further dates of sale."""
 
     @field_validator("rates", "real_rates", mode="before")
     @classmethod
@@ -76,10 +68,6 @@ class InflationHistory(Market):
     def _check_keys(self) -> Self:
         if (self.real_rates is None) == (self.breakeven is None):
             raise ValueError("give either real_rates or breakeven")
-        if self.end is not None and self.end <= self.start_date:
-            raise ValueError("end must be after start")
-        if self.rolling and self.rolling.until < self.start_date:
-            raise ValueError("rolling.until is before start")
         return self
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
@@ -141,10 +129,7 @@ class InflationHistory(Market):
             days = np.arange(first, last + 1)
             days = days[np.is_busday(days)]
         days = days[(days >= first) & (days <= last)]
-        sales = np.array([first])
-        if self.rolling:
-            dates = add_years(first, multiples(PER_YEAR[self.rolling.every], 200))
-            sales = dates[dates <= np.datetime64(self.rolling.until)]
+        sales = self.sales()
         if days.size < 2 or sales[-1] > days[-2]:
             raise InputError(
                 f"there is no history from {sales[-1]} to {last} ({shortest} is good until"

@@ -11,6 +11,7 @@ from hedgesim.calibration import OBSERVERS
 from hedgesim.contracts.base import Contract
 from hedgesim.markets.base import Market, World
 from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.replayed import Replayed
 from hedgesim.pricing import PRICERS
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.selection import choose_engine
@@ -82,7 +83,7 @@ def basis_of(
         scenario.engine,
         steps_per_year=PER_YEAR["daily"] / step if isinstance(step, int) else PER_YEAR[step],
         paths=paths,
-        in_history=scenario.market.model.endswith("history"),
+        in_history=isinstance(scenario.market, Replayed),
     )
 
 

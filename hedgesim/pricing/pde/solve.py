@@ -40,16 +40,16 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     eventful = union(decisions, *agenda.years.values())
     dates = union(multiples(1, rules.term), eventful)  # survival has a kink on each anniversary
     dates = np.append(dynamics.since, dates[dates > dynamics.since + INSTANT])
-    events = _Events(basis, rules, grid, dynamics.rates.size, resolution.samples)
+    events = Events(basis, rules, grid, dynamics.rates.size, resolution.samples)
     table = np.zeros(events.shape)
     kept_times, kept_tables = [], []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
         steps = math.ceil(_STEPS_A_YEAR / 4 * math.sqrt(end - start) - INSTANT) * 4
         steps = max(int(steps * 2.0**resolution.level), 2)
         back = np.linspace(1, 0, steps + 1)
-        if kinked := _among(end, eventful):
+        if kinked := among(end, eventful):
             earlier = decisions[decisions < end - INSTANT]
-            elapsed = end - earlier.max(initial=0.0) if _among(end, decisions) else None
+            elapsed = end - earlier.max(initial=0.0) if among(end, decisions) else None
             table = events.before(table, end, elapsed)
             back = back**2  # short steps while an event's kinks smooth out
         times = end - (end - start) * back
@@ -61,7 +61,7 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     return Surface(grid, np.concatenate(kept_times[::-1]), np.concatenate(kept_tables[::-1]))
 
 
-def _among(time: float, dates: Array) -> bool:
+def among(time: float, dates: Array) -> bool:
     return bool((np.abs(dates - time) < INSTANT).any())
 
 
@@ -107,7 +107,7 @@ def _between(
     return tables
 
 
-class _Events:
+class Events:
     """Applies a date's events at several points in each cell, and averages them.
 
     Events put kinks and jumps between nodes. Averaging keeps convergence second order and

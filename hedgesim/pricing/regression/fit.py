@@ -10,7 +10,7 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.pde.grid import Grid, Surface
-from hedgesim.pricing.pde.solve import _among, _Events
+from hedgesim.pricing.pde.solve import Events, among
 from hedgesim.pricing.regression.economy import Economy
 from hedgesim.pricing.regression.lattice import Lattice
 from hedgesim.pricing.regression.transition import Transition, fitted
@@ -59,12 +59,12 @@ class Fit:
         dates = union(
             first, self._eventful[(self._eventful > first) & (self._eventful < last)], last
         )
-        events = _Events(self._basis, self.rules, self.grid, self.economy.factors.size, 3)
+        events = Events(self._basis, self.rules, self.grid, self.economy.factors.size, 3)
         table, times, tables = self._closing[year], [], []
         for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
-            if _among(end, self._eventful):
+            if among(end, self._eventful):
                 earlier = self._decisions[self._decisions < end - INSTANT].max(initial=0.0)
-                elapsed = end - earlier if _among(end, self._decisions) else None
+                elapsed = end - earlier if among(end, self._decisions) else None
                 table = events.before(table, end, elapsed)
             steps = np.linspace(end, start, math.ceil((end - start) * self._per_year - 1e-6) + 1)
             times += [*steps]
