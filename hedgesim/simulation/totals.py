@@ -36,7 +36,13 @@ def closing_totals(run: Run) -> Iterator[Piece]:
             figure: sum((getattr(p, figure) for p in desks.get(name, ())), np.zeros(block.paths))
             for figure in ("turnover", "trades")
         }
-        yield Piece("paths", name, keys | {"pnl": pnl} | lines | trading | memos)
+        figures = {"pnl": pnl} | lines | trading | memos
+        yield Piece("paths", name, keys | {key: _short(row) for key, row in figures.items()})
+
+
+def _short(values: Array) -> Array:
+    """Return one entry for all if they are equal, which is less to send and to save."""
+    return values[:1].copy() if (values == values[0]).all() else values
 
 
 class Profile:

@@ -72,6 +72,8 @@ class Valuation:
         return self._unit(self.quoting, security, greeks)
 
     def price(self, security: Security) -> Array:
+        if security.instrument.kind == "index":
+            return self.market.index
         price: Array = self._unit(self.quoting, security, ("value",))["value"]
         return price
 

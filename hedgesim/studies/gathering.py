@@ -49,7 +49,7 @@ class Gatherer:
             if name not in self._paths:
                 self._paths[name] = np.zeros(self._rows, values.dtype)
             if values.dtype.kind != "f" or values.any():
-                self._paths[name][first : first + values.size] = values
+                self._paths[name][first : first + job.block.paths] = values
 
     @property
     def notes(self) -> list[Note]:
@@ -129,8 +129,9 @@ def _profile(samples: list[Columns]) -> Columns:
         for time, pnl in zip(rows["time"], rows["pnl"], strict=True):
             by_time[time].append(pnl)
     times = sorted(by_time)
-    pooled = [np.concatenate(by_time[time]) for time in times]
-    quantiles = np.array([np.quantile(pnl, list(_LEVELS.values())) for pnl in pooled])
+    pooled = [np.sort(np.concatenate(by_time[time])) for time in times]
+    levels = np.array(list(_LEVELS.values()))
+    quantiles = np.array([np.interp(levels * (p.size - 1), np.arange(p.size), p) for p in pooled])
     return {
         "time": np.array(times),
         "paths": np.array([pnl.size for pnl in pooled]),

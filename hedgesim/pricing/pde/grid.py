@@ -14,6 +14,7 @@ import numpy as np
 from hedgesim.contracts.riders import WithdrawalBenefit
 from hedgesim.contracts.rules import Holding, Rules
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.lookup import SAME_LINE, look_up
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.ratios import look_up_across, ratio_axis
@@ -130,7 +131,13 @@ class Surface:
 
     def at(self, time: float) -> Array:
         """Return the table after any events at `time`."""
-        j = min(int(self.times.searchsorted(time + INSTANT)), self.times.size - 1)
-        share = (time - self.times[j - 1]) / (self.times[j] - self.times[j - 1])
-        before, after = self.tables[j - 1], self.tables[j]
-        return np.asarray(before + share * (after - before))
+        rows = self.tables.reshape(self.times.size, -1)
+        return _between(self.times, rows, float(time)).reshape(self.tables.shape[1:])
+
+
+@kernel
+def _between(times: Array, rows: Array, time: float) -> Array:
+    j = min(np.searchsorted(times, time + INSTANT), times.size - 1)
+    share = (time - times[j - 1]) / (times[j] - times[j - 1])
+    row: Array = rows[j - 1] + share * (rows[j] - rows[j - 1])
+    return row
