@@ -14,18 +14,18 @@ def month_numbers(rows: pd.DataFrame) -> Array:
 
 
 def ride(ledger: pd.DataFrame) -> dict[str, Array]:
-    """Return, for each path in the ledger of one variant and hedge:
+    """Return, for each path in the ledger of one variant and hedge, as present values:
 
-    `drawdown`: the largest fall in the P&L so far from an earlier peak, as a present value.
-    `peak_cash`: the most that had to be paid in, in the money of the day. The index counts as
-    settled daily, like a future; other instruments are paid for in full.
+    `drawdown`: the largest fall in the P&L so far from an earlier peak.
+    `peak_cash`: the most that had to be paid in. The index counts as settled daily, like a future;
+    other instruments are paid for in full.
     `roughness`: the standard deviation of monthly P&L, times the root of the number of months.
     """
     so_far = ledger["surplus"].to_numpy() * ledger["discount"].to_numpy()
     cash = ledger["cash"].to_numpy()
     if "units_index" in ledger:
         cash = cash + np.nan_to_num((ledger["units_index"] * ledger["price_index"]).to_numpy())
-    months = month_numbers(ledger)
+    cash, months = cash * ledger["discount"].to_numpy(), month_numbers(ledger)
     firsts = np.flatnonzero(np.diff(ledger["path"].to_numpy(), prepend=-1))
     found = []
     for first, last in zip(firsts, [*firsts[1:], so_far.size], strict=True):

@@ -1,8 +1,8 @@
 """New histories, made by joining stretches of a real one drawn at random.
 
-The circular block bootstrap of Politis and Romano: every return is as likely as any other, and fat
-tails and clusters of volatility survive within a block. Tested against the sample's own moments,
-and by finding each block in the data.
+The history is joined into a circle, so every return is as likely as any other. Fat tails and
+clusters of volatility survive within a block. Tested against the sample's own moments, and by
+finding each block in the data.
 """
 
 import datetime

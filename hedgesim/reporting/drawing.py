@@ -47,6 +47,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.color": "#4a5563",
     "xtick.major.size": 0,
     "ytick.major.size": 0,
+    "xtick.major.pad": 6,
     "lines.linewidth": 1.5,
     "legend.frameon": False,
     "date.converter": "concise",

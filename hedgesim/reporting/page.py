@@ -110,6 +110,8 @@ def _column(subject: Subject, frame: pd.DataFrame, name: str, column: Column) ->
 
     errors = frame.get(f"{name}_error") if column.kind != "general" else None
     errors = [None] * len(frame) if errors is None else errors
+    if column.kind == "estimate":
+        errors = [error and float(f"{error:.2g}") for error in errors]
     spreads = [write(error) for error in errors]
     # An error that rounds to nothing would only add clutter.
     spreads = [text if text.strip("0.%") else "" for text in spreads]

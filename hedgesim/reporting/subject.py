@@ -24,6 +24,7 @@ PALETTE = (
     *("#332288", "#882255", "#999933", "#44aa99", "#aa4499", "#117733"),
 )
 _SIDE_BY_SIDE = 6
+_OBVIOUS = ("market", "contract", "hedge", "stress", "fund")
 
 
 def _colour(number: int) -> str:
@@ -148,7 +149,7 @@ class Subject:
         """Return a swept key without its table, unless that is needed to tell what it means."""
         last = key.rpartition(".")[2]
         alone = sum(other.rpartition(".")[2] == last for other in self.keys) == 1
-        short = alone and key.count(".") == 1 and key.startswith(("market", "contract", "hedge"))
+        short = alone and key.count(".") == 1 and key.startswith(_OBVIOUS)
         name = last if short and last != "model" else key.removesuffix(".model")
         actual = "actual " * (f"assumed.{key}" in self.keys)
         return actual + name.replace(".", " ").replace("_", " ")

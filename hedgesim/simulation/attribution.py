@@ -189,7 +189,7 @@ class Attribution:
         """Note the exposures with which the next step begins."""
         run, valuation = self._run, self._run.valuation
         market, variance = run.market.copy(), self._true_variance()
-        opening = Opening(valuation, valuation.basis, market, variance)
+        opening = Opening(valuation, market, variance, is_liability=True)
         self._owed = opening, opening.exposure(self._ask_liability)
         models = valuation.assumed, valuation.quoting
         self._earlier = Valuation(run.liabilities.frozen(), run.market, *models)
@@ -203,7 +203,7 @@ class Attribution:
                 if not position.held.any():
                     continue
                 if self._quoted is None:
-                    self._quoted = Opening(valuation, valuation.quoting.basis, market, variance)
+                    self._quoted = Opening(valuation, market, variance, is_liability=False)
                 if security not in self._keys:
                     self._keys[security] = repr(position.instrument), security.expiry
                 if (key := self._keys[security]) not in self._units:

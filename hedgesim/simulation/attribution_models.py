@@ -6,7 +6,7 @@ it takes to be fixed, or that jumps, is explained by valuing again without the m
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +15,9 @@ from hedgesim.markets.hull_white import decay
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve
 from hedgesim.state.market import MarketState
+
+_LADDERS = {"nominal": "ladder", "real": "real_ladder"}
+_PROBED_YEARS = 1 / 12
 
 
 class Move(NamedTuple):
@@ -35,12 +38,15 @@ class Undo(NamedTuple):
     """What multiplies the index."""
 
 
-class Switch(NamedTuple):
-    """A jump to another regime, which the model expects now and then."""
+class Probe(NamedTuple):
+    """A move that the model expects. What it does beyond first order is counted on in advance."""
 
+    line: str
     intensity: Values
+    """How often it happens, a year."""
     growth: Values
-    regime: Values
+    factors: dict[str, Any]
+    moves: tuple[Move, ...] = ()
 
 
 @dataclass
@@ -109,19 +115,32 @@ def _heston_hull_white(model: Any, before: MarketState, after: MarketState) -> S
 
 
 def _jarrow_yildirim(model: Any, before: MarketState, after: MarketState) -> Surprises:
-    step, moves, bonds = after.time - before.time, [], []
-    for side, greek in (("nominal", "ladder"), ("real", "real_ladder")):
+    """A floor or cap is an option on the gap between the curves, so their convexity is gamma."""
+    step, moves, bonds, forwards = after.time - before.time, [], [], {}
+    for side, greek in _LADDERS.items():
         old, new = model.curve(side, before), model.curve(side, after)
-        moves.append(Move("rates", greek, _LadderMove(old, new, after.time, step)))
+        kept = math.exp(-old.reversion * step)
+        deviation = kept * (old.deviation + old.variance * decay(old.reversion, step))
+        rolled = replace(
+            old, age=old.age + step, deviation=deviation, variance=kept**2 * old.variance
+        )
         bonds.append(old.discount(step))
-    return Surprises(bonds[0], model.cpi_volatility**2, moves, [], 1 / bonds[1], "inflation")
+        grown = after.discount / before.discount / bonds[-1]
+        grown *= after.index / before.index if side == "real" else 1.0
+        moves.append(Move("rates", greek, _LadderMove(rolled, new, after.time, grown)))
+        forwards[f"{side}_curve"] = rolled
+    undos = [Undo("gamma", {"factors": after.factors | forwards})]
+    return Surprises(bonds[0], model.cpi_volatility**2, moves, undos, 1 / bonds[1], "inflation")
 
 
 class _LadderMove:
-    """The surprise in the discount factor to each whole year, for as many years as are asked."""
+    """The surprise in the discount factor to each whole year, for as many years as are asked.
 
-    def __init__(self, old: Any, new: Any, now: float, step: float) -> None:
-        self._old, self._new, self._now, self._step = old, new, now, step
+    `grown` is what the exposure has been multiplied by meanwhile. With it, bonds leave no rest.
+    """
+
+    def __init__(self, old: Any, new: Any, now: float, grown: Values) -> None:
+        self._old, self._new, self._now, self._grown = old, new, now, grown
         self._known = np.empty((0, 1))
 
     def __call__(self, rungs: int) -> Array:
@@ -129,11 +148,8 @@ class _LadderMove:
             years = np.arange(rungs) - self._now
             # A rung that has passed still holds a share of near payments: extend the short end.
             ahead = np.maximum(years, 1 / 12)
-            forward = self._old.log_discount(ahead + self._step) - self._old.log_discount(
-                self._step
-            )
-            self._known = np.expm1(self._new.log_discount(ahead) - forward)
-            self._known *= (years / ahead)[:, None]
+            self._known = np.expm1(self._new.log_discount(ahead) - self._old.log_discount(ahead))
+            self._known *= (years / ahead)[:, None] * self._grown
         return self._known[:rungs]
 
 
@@ -150,14 +166,34 @@ def greeks_for(model: Any) -> tuple[str, ...]:
     """Return the Greeks, besides delta and gamma, that a model's moves multiply."""
     if model.model == "heston_hull_white":
         return ("vega",) if model.short_rate.follows_curve else ("vega", "rho")
-    return ("ladder", "real_ladder") if model.model == "jarrow_yildirim" else ()
+    return tuple(_LADDERS.values()) if model.model == "jarrow_yildirim" else ()
 
 
-def switches(model: Any, market: MarketState) -> list[Switch]:
-    """Return the jumps that each path could make next."""
+def probes(model: Any, market: MarketState, is_liability: bool) -> list[Probe]:
+    """Return the moves whose expected effect the Greeks do not give."""
+    if model.model == "jarrow_yildirim" and is_liability:
+        return _inflation_probes(model, market)
     if model.model != "regime_switching":
         return []
     regime, count = market.factors["regime"], len(model.rates)
     intensities, jumps = np.array(model.intensities, float), model.multipliers
-    targets = [(regime + k) % count for k in range(1, count)]
-    return [Switch(intensities[regime, to], jumps[regime, to], to) for to in targets]
+    return [
+        Probe("volatility", intensities[regime, to], jumps[regime, to], {"regime": to})
+        for to in ((regime + k) % count for k in range(1, count))
+    ]
+
+
+def _inflation_probes(model: Any, market: MarketState) -> list[Probe]:
+    """Move one deviation each way along each of the three independent directions."""
+    sizes = np.array([model.nominal.volatility, model.real.volatility, model.cpi_volatility])
+    variances, directions = np.linalg.eigh(model.correlation.matrix)
+    shocks = (directions * np.sqrt(variances.clip(0) * _PROBED_YEARS)).T * sizes
+    curves, found = [model.curve(side, market) for side in _LADDERS], []
+    for *shifts, cpi in (*shocks, *-shocks):
+        factors, moves = {"cpi": market.index * (1 + cpi)}, []
+        for (side, greek), old, shift in zip(_LADDERS.items(), curves, shifts, strict=True):
+            new = factors[f"{side}_curve"] = replace(old, deviation=old.deviation + shift)
+            grown = 1 + cpi * (side == "real")
+            moves.append(Move("rates", greek, _LadderMove(old, new, market.time, grown)))
+        found.append(Probe("time_decay", 0.5 / _PROBED_YEARS, 1 + cpi, factors, tuple(moves)))
+    return found

@@ -17,8 +17,7 @@ import numpy as np
 
 from hedgesim.mortality.stochastic import multipliers
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
-from hedgesim.simulation.attribution_models import SURPRISES, Move, Surprises, greeks_for, switches
+from hedgesim.simulation.attribution_models import SURPRISES, Move, Surprises, greeks_for, probes
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.market import Greeks, MarketState
 
@@ -31,31 +30,38 @@ class Opening:
     """The market as a step begins, under the model that values one side."""
 
     def __init__(
-        self, valuation: Valuation, basis: Basis, market: MarketState, variance: Values
+        self, valuation: Valuation, market: MarketState, variance: Values, is_liability: bool
     ) -> None:
+        basis = valuation.basis if is_liability else valuation.quoting.basis
         self.valuation, self.basis, self.market = valuation, basis, market
+        self.is_liability = is_liability
         self.variance = variance
         """The world's true variance, or None where nobody knows it."""
         self.greeks = ("value", "delta", "gamma", *greeks_for(basis.market))
         self.greeks += ("mortality",) * basis.mortality.stochastic
-        self._switches = [
-            (switch, valuation.shifted(switch.growth, regime=switch.regime))
-            for switch in switches(basis.market, market)
+        self._probes = [
+            (probe, valuation.shifted(probe.growth, **probe.factors))
+            for probe in probes(basis.market, market, is_liability)
         ]
 
     def exposure(self, ask: Ask) -> Greeks:
         """Return a thing's Greeks as present values, with `delta` and `gamma` as δ and γ.
 
-        `switching` is the change a year that is expected from switches of regime.
+        `expected` has, by line, the further change a year that the model counts on.
         """
         market = self.market
         found = {n: g * market.discount for n, g in ask(self.valuation, self.greeks).items()}
         found["delta"] *= market.index
         found["gamma"] = found.get("gamma", 0.0) * market.index**2
-        for switch, after in self._switches:
+        expected: Lines = {}
+        for probe, after in self._probes:
+            move = probe.growth - 1
             change = ask(after, ("value",))["value"] * market.discount - found["value"]
-            change -= found["delta"] * (switch.growth - 1)
-            found["switching"] = found.get("switching", 0.0) + switch.intensity * change
+            change -= found["delta"] * move + sum(_first_order(found, m) for m in probe.moves)
+            if probe.line == "time_decay":  # the index's own gamma is counted elsewhere
+                change -= found["gamma"] * move**2 / 2
+            expected[probe.line] = expected.get(probe.line, 0.0) + probe.intensity * change
+        found["expected"] = expected
         return found
 
 
@@ -80,6 +86,8 @@ class Step:
         self._undone: list[tuple[str, Valuation]] = []
         self._jump = None
         for undo in surprises.undos:
+            if undo.line == "gamma" and not opening.is_liability:  # bonds have next to none
+                continue
             valuation = valuation.shifted()
             valuation.market = replace(valuation.market, **undo.fields)
             if undo.growth is not None:
@@ -114,22 +122,20 @@ class Step:
     def _other_factors(
         self, exposure: Greeks, ask: Ask | None, smooth: Array
     ) -> list[tuple[str, Values]]:
-        moves, changes = self._surprises.moves, []
-        if "switching" in exposure:
-            changes.append(("volatility", -exposure["switching"] * self.years))
+        moves = self._surprises.moves
+        first_order = [(move.line, _first_order(exposure, move)) for move in moves]
+        changes = [(line, -rate * self.years) for line, rate in exposure["expected"].items()]
+        changes += first_order
         if "mortality" in exposure and exposure["mortality"].any():
-            moves = [*moves, Move("mortality", "mortality", self._force())]
-        for line, name, size in moves:
-            if np.ndim(greek := exposure.get(name, 0.0)) == 2:
-                changes.append((line, (greek * size(len(greek))).sum(axis=0)))
-            elif not callable(size):
-                changes.append((line, greek * size))
+            changes.append(("mortality", exposure["mortality"] * self._force()))
         if ask is not None and self._undone:
             value = ask(self._valuation, ("value",))["value"]
             for line, valuation in self._undone:
                 without = ask(valuation, ("value",))["value"]
                 changes.append((line, (value - without) * self._after.discount))
                 value = without
+                if line == "gamma":  # that is all that the moves did, so take out their first order
+                    changes += [(line, -change) for _, change in first_order]
             if self._jump is not None:  # the equity line already has the jump's first order
                 changes.append(("volatility", exposure["delta"] * (smooth - self._excess)))
         return changes
@@ -155,3 +161,10 @@ class Step:
         expected = before.factors.get("survival", 1.0) * self._survival(before, after.time)
         lived = after.factors.get("survival", 1.0) / np.maximum(expected, 1e-300)
         return np.where(expected > 0, lived - 1, 0.0)
+
+
+def _first_order(exposure: Greeks, move: Move) -> Values:
+    greek = exposure.get(move.greek, 0.0)
+    if not callable(move.size):
+        return greek * move.size
+    return (greek * move.size(len(greek))).sum(axis=0) if np.ndim(greek) == 2 else 0.0

@@ -96,7 +96,7 @@ def test_drawdown_and_cash_need_path_by_path():
     )
     found = ride(ledger)
     np.testing.assert_allclose(found["drawdown"], [7, 0])
-    np.testing.assert_allclose(found["peak_cash"], [4, 0])  # the short sale's proceeds are no cash
+    np.testing.assert_allclose(found["peak_cash"], [2, 0])  # the short sale's proceeds are no cash
     np.testing.assert_allclose(found["roughness"], [np.std([5, -7, 3], ddof=1) * 3**0.5, 0])
 
 

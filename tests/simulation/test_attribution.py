@@ -180,6 +180,15 @@ def test_no_line_has_a_mean_when_the_hedger_is_right(market):
     assert (net.mean().abs() < np.maximum(3.5 * net.sem(), 0.01)).all(), net.mean()
 
 
+@pytest.mark.slow
+def test_an_indexation_floor_priced_for_wilder_rates_earns_time_decay():
+    contract = ANNUITY | {"indexation": {"design": "floor", "rate": 0.02}}
+    assumed = {"market": {"nominal": {"volatility": 0.015}}}
+    net = causes(attributed(contract, INFLATION, delta(strategy="tips_rates"), assumed=assumed))
+    assert errors_from(0, net.gamma) > 10
+    assert abs(net.unexplained.mean()) < 0.05 * net.gamma.mean()
+
+
 def test_a_q_forward_offsets_the_mortality_line():
     hedge = PUTS | {"instruments": ["index", "q_forward"], "greeks": ["delta", "mortality"]}
     contract = SHORT | {"age": 70, "maturity_benefit": {"guarantee": 150}, "rider_fee": 0.01}
@@ -221,9 +230,10 @@ def test_a_recalibration_is_volatility():
     rate = {"initial": None, "mean": None, "volatility": 0}
     hedger = kang({"initial": None}, rate, recalibration={"frame": quotes})
     tables = {"assumed": {"market": hedger}, "simulation": {"horizon": 0.15}}
-    for side in sides(attributed(market=history(prices()), hedge=delta(**PUTS), **tables)):
-        assert abs(side.volatility[0]) > 1
-        assert side.gross_unexplained[0] < 0.05
+    result = attributed(market=history(prices()), hedge=delta(**PUTS), **tables)
+    for side in sides(result, "attribution"):
+        day = side.set_index("date").loc["2010-01-28"]
+        assert abs(day.volatility) > 20 * abs(day.unexplained)
 
 
 @pytest.mark.parametrize(

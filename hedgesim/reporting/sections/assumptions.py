@@ -72,7 +72,7 @@ def _fee(item: dict[str, Any]) -> str:
     fair = item["scenario"]["contract"]["rider_fee"] == "fair"
     if fair and item["is_history"] and item["paths"] > 1:
         return "each day's fair rider fee"
-    return f"a {'fair ' * fair}rider fee of {words.percent(fee, 3)} a year"
+    return f"a {'fair ' * fair}rider fee of {words.percent(fee, 3)} a year" if fee else "no fee"
 
 
 def _run(item: dict[str, Any]) -> str:

@@ -27,7 +27,7 @@ _CAUSES = {
     "mortality": "mortality",
     "behaviour": "policyholder behaviour",
     "basis": "the fund's basis",
-    "unexplained": "higher-order terms, which are left unexplained",
+    "unexplained": "the unexplained rest",
 }
 _TEXT = (
     "Each period's P&L is split by cause, and the lines add up to the ledger exactly. Gamma is what"

@@ -100,7 +100,11 @@ def static_portfolios(subject: Subject) -> Section | None:
     columns = {name: Column(name, "general") for name in instruments}
     parts: list[Table | Chart] = [
         Chart(
-            "static_weights", f"The portfolios at the start{which}", draw, "Scales differ.", height
+            "static_weights",
+            f"The portfolios at the start{which}",
+            draw,
+            "Scales may differ." * (opening["hedge"].nunique() > 1),
+            height,
         ),
         Table("static_weights", f"Units held at the start{which}", units.reset_index(), columns),
     ]

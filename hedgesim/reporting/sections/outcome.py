@@ -13,8 +13,8 @@ from hedgesim.strategies.hedge import UNHEDGED
 
 _MOST_ROWS = 100
 _CASH = (
-    "The peak cash need is the most that had to be paid in, in the money of the day, with the index"
-    " settled daily like a future and other instruments paid for in full."
+    "The peak cash need is the most that had to be paid in, with the index settled daily like a"
+    " future and other instruments paid for in full."
 )
 _EFFECTIVENESS = Column("Variance removed", "percent")
 _TRADING = {
@@ -127,11 +127,11 @@ def _tell_one_path(subject: Subject) -> list[str]:
     steadiest = min(cases, key=lambda case: rows[case]["std"])
     if pd.notna((row := rows[steadiest])["effectiveness"]):
         removes = _removes(row["effectiveness"], "the variance of monthly P&L")
+        costs = f" and trading costs of {money(-row['costs'])}" * bool(row["costs"])
         said.append(
-            f"{_lead_in(subject, steadiest, 'steadiest')} {removes},"
-            f" with a worst drawdown of {money(row['drawdown'])} and"
-            f" trading costs of {money(-row['costs'])}. One path shows how steady a hedge is, but"
-            " its final P&L is partly luck."
+            f"{_lead_in(subject, steadiest, 'steadiest')} {removes}, with a worst drawdown of"
+            f" {money(row['drawdown'])}{costs}. One path shows how steady a hedge is, but its final"
+            " P&L is partly luck."
         )
     return said
 
