@@ -57,6 +57,7 @@ def section(subject: Subject) -> Section | None:
             f"From {words.first(paths, noun)} only, so totals differ from the results"
             ' above; simulation.attribution = "all" uses every one. '
         )
+    note += "Lines reach one standard error." * bool(pd.notna(net[UNHEDGED]["total_error"]))
     title = f"{'P&L' if paths == 1 else 'Mean P&L and risk'} by cause{subject.for_focus}"
     height = 1.3 + len(causes) * (0.14 + 0.075 * len(net))
     parts: list[Table | Chart] = [

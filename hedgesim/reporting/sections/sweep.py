@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.reporting import drawing
+from hedgesim.reporting import drawing, words
 from hedgesim.reporting.combining import RUN
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
@@ -35,13 +35,16 @@ def section(subject: Subject) -> Section | None:
         parts.append(Chart("sweep", heading, partial(_draw_lines, subject, keys[0])))
     else:
         count = min(len(labels), _MOST_BARS)
-        note = f"The first {count} variants are shown." * (count < len(labels))
+        note = f"The first {count} variants are shown. " * (count < len(labels))
+        note += "Lines reach one standard error." * bool(
+            subject.figures["mean_error"].notna().any()
+        )
         height = 1.4 + count * (0.25 + 0.06 * len(subject.colours))
         parts.append(Chart("sweep", "P&L side by side", partial(_draw_bars, subject), note, height))
     if len(labels) <= _MOST_COMPARED and (changes := _changes(subject)):
         parts.append(changes)
     told = bool(subject.cascades) and len(labels) <= 3
-    return Section(title, parts, findings=[] if told else _tell(subject))
+    return Section(title, parts, findings=[] if told else _tell_price(subject) + _tell(subject))
 
 
 def _changes(subject: Subject) -> Table | None:
@@ -163,11 +166,32 @@ def _draw_bars(subject: Subject, figure: Figure) -> None:
     for axes, measure in zip(grid, measures, strict=True):
         for hedge, own in rows.groupby("hedge"):
             places_down = own["y"] - 0.4 + (hedges.index(hedge) + 0.5) * thickness
-            axes.barh(places_down, own[measure], 0.9 * thickness, color=subject.colours[hedge])
+            sizes, errors = own[measure], own[f"{measure}_error"]
+            axes.barh(places_down, sizes, 0.9 * thickness, color=subject.colours[hedge])
+            axes.hlines(places_down, sizes - errors, sizes + errors, drawing.INK, linewidth=0.7)
         drawing.zero_line(axes, upright=True)
         drawing.amounts(axes.xaxis, "Present value")
         drawing.rows(axes, [subject.label(variant) for variant in places])
     drawing.hedge_legend(figure, subject, hedges)
+
+
+def _tell_price(subject: Subject) -> list[str]:
+    """Say how far a fee or premium that was solved for moves."""
+    prices: dict[str, float] = {}
+    for name, item in subject.variants.items():
+        terms = item["scenario"]["contract"] or {}
+        if terms.get("premium" if subject.is_indexed else "rider_fee") == "fair":
+            prices[name] = item["premium"] if subject.is_indexed else item["quote"]["rider_fee"]
+    write = subject.money if subject.is_indexed else partial(words.percent, places=3)
+    if len(set(map(write, prices.values()))) < 2 or "sales" in subject.result.tables:
+        return []
+    low, high = (
+        f"{write(prices[name])} ({subject.label(name)})"
+        for name in (min(prices, key=prices.__getitem__), max(prices, key=prices.__getitem__))
+    )
+    return [
+        f"The fair {'premium' if subject.is_indexed else 'rider fee'} runs from {low} to {high}."
+    ]
 
 
 def _tell(subject: Subject) -> list[str]:
