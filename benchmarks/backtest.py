@@ -51,6 +51,10 @@ def measure():
         lambda: hedgesim.run(GMMB, workers=1),
         repeats=5,
     )
+    more = totals | {"simulation.paths": 10 * PATHS}
+    alone, together = best_times(
+        *(lambda n=n: hedgesim.run(GMMB, more, workers=n) for n in (1, 2)), repeats=2
+    )
     daily = {"rebalance": "daily"}
     large = GMMB | {"hedge": [GMMB["hedge"][0] | daily], "simulation": {"paths": 1_000_000}}
     seconds, megabytes = in_fresh_process(large)
@@ -63,6 +67,7 @@ def measure():
             "the same with the default ledger and attribution", plain / full, detail=f"{full:.2f} s"
         ),
         Ratio("two cores against one", one / two, 1.7, detail=f"{two:.2f} s, {one:.2f} s"),
+        Ratio("the same at ten times the paths", alone / together, 1.7, detail=f"{together:.1f} s"),
         Ratio(
             "time over that of the normals alone", one / floor, at_most=1, detail=f"{floor:.2f} s"
         ),

@@ -15,7 +15,7 @@ _RATE, _VOLATILITY, _WITHDRAWAL = 0.04, 0.15, 0.05
 
 def scipy_liability(rider_fee, alive, nodes, steps):
     """Crank-Nicolson in the log of account over benefit base, with `steps` steps a year."""
-    x = np.linspace(-4, 2, nodes + 1)
+    x = np.linspace(-7, 1, nodes + 1)
     account, width, step = np.exp(x), x[1] - x[0], 1 / steps
     diffusion = _VOLATILITY**2 / 2 / width**2
     drift = (_RATE - rider_fee - _VOLATILITY**2 / 2) / (2 * width)
@@ -25,6 +25,7 @@ def scipy_liability(rider_fee, alive, nodes, steps):
     # An empty account only discounts, and a large one grows in proportion.
     operator[0, 1], operator[1, 0], operator[2, -2], operator[1, -1] = 0, -_RATE, 0, -rider_fee
     bands = np.outer([0, 1, 0], np.ones(x.size)) - step / 2 * operator
+    account[0] = 0
     left = np.maximum(account - _WITHDRAWAL, 0)
     value = np.zeros(x.size)
     for year in range(alive.size - 1, 0, -1):
@@ -37,13 +38,13 @@ def scipy_liability(rider_fee, alive, nodes, steps):
 
 
 def scipy_fee(alive, level):
-    grid = (alive, 150 * 2**level, 6 * 2**level)
+    grid = (alive, 200 * level, 6 * level)
     return 1e4 * newton(scipy_liability, 0.005, x1=0.007, args=grid, tol=1e-7)
 
 
 def measure():
     alive = np.cumprod([1, *1 - TableMortality(**BASE["mortality"]).load().rates(65)])
-    level = next(k for k in range(8) if abs(scipy_fee(alive, k) - EXACT) < 0.01)
+    level = next(k for k in range(4, 20) if abs(scipy_fee(alive, k) - EXACT) < 0.01)
     ours = fee(BASE, CASES["annual ratchet"])
     assert abs(ours - EXACT) < 0.01
     plain, quick = best_times(

@@ -5,9 +5,11 @@ import pandas as pd
 
 import hedgesim
 from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.state.block import Block
 from hedgesim.studies.planning import plan_study
+from hedgesim.studies.pricing import basis_of, open_contract, opening
 from hedgesim.studies.study import load_study
 from validation.harness import Row, Section
 
@@ -117,8 +119,11 @@ gap to a full solve, on every 20th trading day of the `glwb-history` scenario, p
 
 def fee(table, settings=None):
     """Return the fair fee in basis points."""
-    item = plan_study(load_study(table, (settings or {}) | {"simulation.paths": 1}))[0]
-    return 1e4 * item.quotes[0].rider_fee
+    scenario = load_study(table, settings).variants[0].scenario
+    contract = open_contract(scenario, scenario.contract)
+    assumed, state = opening(scenario, scenario.market.worlds(contract.years)[0], contract.age)
+    basis = basis_of(scenario, contract, assumed, scenario.behaviour, paths=1)
+    return 1e4 * PdeEngine.fair_contract([(1.0, basis)], state).rider_fee
 
 
 def _start(plan):

@@ -9,7 +9,7 @@ import numpy as np
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core.errors import InputError
 
-_FEE_TOLERANCE = 1e-8
+_ROUGH_TOLERANCE, _LAST_CORRECTION = 1e-5, 2e-6
 
 
 def solve_fee(
@@ -37,14 +37,14 @@ def solve_fee(
         low, high = low, _bracket(rough, levels[-1], contract)[1]
         fees = [brentq(lambda fee, at=at: rough(fee) - at, low, high, xtol=1e-6) for at in levels]
         return float(np.polyfit(np.sqrt(levels), fees, 2)[-1])
-    fee = float(brentq(rough, low, high, xtol=_FEE_TOLERANCE))
+    fee = float(brentq(rough, low, high, xtol=_ROUGH_TOLERANCE))
     nudge = 1e-5 if fee + 1e-5 < contract.highest_fee else -1e-5
     slope = (rough(fee + nudge) - rough(fee)) / nudge
     # The rough slope is good to a percent or so, so each correction gains two digits.
     for _ in range(8):
         correction = -net_liability(fee, False) / slope
         fee += correction
-        if abs(correction) < 200 * _FEE_TOLERANCE:
+        if abs(correction) < _LAST_CORRECTION:
             return max(fee, 0.0)
     raise InputError("the fair rider_fee did not settle: raise engine.refinement or engine.paths")
 

@@ -5,6 +5,7 @@ import hashlib
 import json
 import platform
 from dataclasses import asdict
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -44,9 +45,13 @@ def identity(study: Study) -> dict[str, Any]:
         "scenarios": [plain(scenario.model_dump(by_alias=True)) for scenario in scenarios],
         "inputs": {str(path): _digest(path) for path in study.files},
         "objects": [_own_code(s.behaviour, s.assumed.behaviour, *s.hedge) for s in scenarios],
-        "packages": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in _PACKAGES},
+        "packages": dict(_versions()),
     }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _PACKAGES}
 
 
 def _digest(path: Path) -> str:

@@ -106,7 +106,8 @@ def _choices(key: str, values: Any) -> Table:
 
 def _spell(value: Any) -> str:
     if isinstance(value, dict):
-        words = [_spell(v) if k == "model" else f"{k} {_spell(v)}" for k, v in value.items()]
+        bare = ("model", value.get("model"))  # as in "barrier 1.3"
+        words = [_spell(v) if k in bare else f"{k} {_spell(v)}" for k, v in value.items()]
         return " ".join(words) or "none"
     if isinstance(value, list | tuple):
         return f"[{' '.join(map(_spell, value))}]"

@@ -1,5 +1,6 @@
 """Run blocks here, on this machine's other cores, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -54,7 +55,8 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
     if workers <= 1:
         yield from ((job, work(job)) for job in jobs)
         return
-    pool = _start(jobs, workers)
+    pool, pending = _start(jobs, workers), {}
+    gc.freeze()  # a collection in a forked worker would copy every page of the parent's heap
     try:
         pending = {pool.submit(_work_on, number): job for number, job in enumerate(jobs)}
         for future in as_completed(pending):
@@ -64,12 +66,13 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
             "a worker process was killed, perhaps for lack of memory: try fewer --workers"
         ) from None
     finally:
+        gc.unfreeze()
         # Waiting for blocks under way would make Ctrl-C slow, and their work is not wanted.
         processes = list((getattr(pool, "_processes", None) or {}).values())
         for process in processes if pending else ():
             with suppress(OSError):
                 os.kill(process.pid, signal.SIGTERM)
-        pool.shutdown(wait=True)
+        pool.shutdown(wait=bool(pending))
 
 
 def _start(jobs: Sequence[Job], workers: int) -> Executor:

@@ -14,6 +14,7 @@ import pandas as pd
 from hedgesim.contracts.base import Stage
 from hedgesim.contracts.rules import Holding
 from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.core import notes
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics.arrays import Values
@@ -40,6 +41,8 @@ class PdeEngine(Engine):
             (sign, _Part(basis.but(contract=contract))) for sign, contract in _split(basis)
         ]
         self._rough = False
+        if basis.mortality.stochastic and self.name == PdeEngine.name:
+            notes.inform("the pde engine values with the survival expected at issue on every path")
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
