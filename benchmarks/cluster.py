@@ -10,7 +10,7 @@ from benchmarks.harness import GMMB, Ratio, best_times
 def measure():
     ratios = []
     with tempfile.TemporaryDirectory() as folder, cluster(folder) as (address, _):
-        for paths, repeats in ((200_000, 3), (2_000_000, 1)):
+        for paths, repeats in ((100_000, 3), (1_000_000, 1)):
             keys = {
                 "simulation.paths": paths,
                 "hedge.rebalance": "daily",

@@ -7,9 +7,9 @@ from benchmarks.synthetic import PRODUCTS
 from validation.harness import Row, Section
 
 _TEXT = """
-The net liability of a new policy of 100, sold at 65 with a fee of 1%, on the embedded Treasury curve
-with 20% volatility. Ours is the policy as a book of one. The independent figure is the single
-contract's, which uses the whole curve. The curve was inverted in 2000 and steep in 2004 and 2010.
+The net liability of a new policy of 100, sold at 65 with a fee of 1%, on the embedded Treasury
+curve with 20% volatility. Ours is the policy as a book of one. The independent figure is the
+single contract's, on the whole curve. The curve was inverted in 2000 and steep in 2004 and 2010.
 """
 
 

@@ -77,11 +77,11 @@ class _Paths(MarketPaths):
     def advance(self, time: float) -> None:
         step = time - self.state.time
         deviation = self._volatility * math.sqrt(step)
-        _lognormal(self._equity.normals(), self._drift * step, deviation, self.state.growth)
+        _lognormal(self._equity.normals(out=self.state.growth), self._drift * step, deviation)
         self.move(time, math.exp(self._rate * step))
 
 
 @kernel
-def _lognormal(normals: Array, mean: float, deviation: float, growth: Array) -> None:
-    for i in range(growth.size):
-        growth[i] = exp(mean + deviation * normals[i])
+def _lognormal(normals: Array, mean: float, deviation: float) -> None:
+    for i in range(normals.size):
+        normals[i] = exp(mean + deviation * normals[i])

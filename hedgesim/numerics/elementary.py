@@ -7,6 +7,7 @@ numba's own `math.exp` and `math.log` are scalar calls that cost several times a
 import math
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -62,6 +63,20 @@ def log(x: float) -> float:
     low = (2 / 3 + z * (2 / 5)) + z2 * (2 / 7 + z * (2 / 9))
     high = (2 / 11 + z * (2 / 13)) + z2 * (2 / 15 + z * (2 / 17)) + z4 * (2 / 19)
     return power * 0.6931471805599453 + s * (2.0 + z * (low + z4 * high))
+
+
+@inline
+def log_ratio(x: float, y: float) -> float:
+    """Return ln(x / y) to 1e-12 with one division, for x, y ≥ 0. Zero counts as 1e-300."""
+    x, bits = x + 1e-300, _bits(y + 1e-300)
+    power = (_bits(x) - bits + (1 << 51)) >> 52
+    scaled = float(_float(bits + (power << 52)))
+    s = (x - scaled) / (x + scaled)
+    z = s * s
+    z2 = z * z
+    low = (2 / 3 + z * (2 / 5)) + z2 * (2 / 7 + z * (2 / 9))
+    series = low + z2 * z2 * ((2 / 11 + z * (2 / 13)) + z2 * (2 / 15))
+    return float(np.int32(power)) * 0.6931471805599453 + s * (2.0 + z * series)
 
 
 @inline

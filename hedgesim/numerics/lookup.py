@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hedgesim.numerics.arrays import Array, Integers
-from hedgesim.numerics.elementary import log
+from hedgesim.numerics.elementary import log_ratio
 from hedgesim.numerics.jit import inline, kernel
 
 _CHUNK = 1024
@@ -64,15 +64,17 @@ def look_up(
     """Fill in base × f(account / base) and its derivatives by the account.
 
     Each row of `lines` holds an f at log ratios `lowest`, `lowest + spacing`, ... Off the grid f
-    is a straight line in the ratio, which covers an empty account. `gamma` may be empty, and so
-    may `line_of` if all points use the first row.
+    is a straight line in the ratio, which covers an empty account. `value` and `gamma` may be
+    empty, and so may `line_of` if all points use the first row.
     """
     nodes, flat = lines.shape[1], lines.ravel()
     if not line_of.size and account.size > nodes:
         _look_up_many(lines[0], lowest, spacing, account, base, value, delta, gamma)
         return
+    if not value.size:
+        value = np.empty(account.size)
     for i in range(account.size):
-        value[i] = (log(account[i] / base[i]) - lowest) * (1.0 / spacing)
+        value[i] = (log_ratio(account[i], base[i]) - lowest) * (1.0 / spacing)
     for i in range(account.size):
         row = line_of[i] * nodes if line_of.size else 0
         found = at_place(flat, row, nodes, lowest, spacing, value[i], account[i], base[i])
@@ -102,11 +104,13 @@ def _look_up_many(
     low, low_slope = beyond(line[0], line[1], lowest, spacing, 0.0)
     high, high_slope = beyond(line[last], line[last - 1], lowest + last * spacing, -spacing, 0.0)
     past, node, flat = np.empty(_CHUNK), np.empty(_CHUNK, np.uint32), terms.ravel()
+    spare = np.empty(_CHUNK)
     for start in range(0, account.size, _CHUNK):
         end = min(start + _CHUNK, account.size)
-        s, b, v, d = account[start:end], base[start:end], value[start:end], delta[start:end]
+        s, b, d = account[start:end], base[start:end], delta[start:end]
+        v = value[start:end] if value.size else spare[: end - start]
         for i in range(s.size):
-            place = (log(s[i] / (b[i] + 1e-300)) - lowest) * per_node
+            place = (log_ratio(s[i], b[i]) - lowest) * per_node
             nearest = 1.0 if place < 1.0 else (last - 2.0 if place > last - 2.0 else place)
             past[i], node[i] = place - np.int32(nearest), 4 * np.int32(nearest)
         for i in range(s.size):

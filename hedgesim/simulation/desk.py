@@ -1,7 +1,7 @@
 """A hedge program at work: ask the strategy, apply the trading rules, and trade."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -187,6 +187,6 @@ class Desk:
         """Return the present value so far of each of the hedge's lines, signed as the insurer's."""
         positions = self.positions.values()
         lines = {f"gain_{position.label}": position.gains() for position in positions}
-        lines["dividends"] = np.sum([position.dividends() for position in positions], axis=0)
-        lines["costs"] = 0.0 - np.sum([position.costs() for position in positions], axis=0)
+        lines["dividends"] = reduce(np.add, (position.dividends() for position in positions))
+        lines["costs"] = 0.0 - reduce(np.add, (position.costs() for position in positions))
         return lines

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def closing_totals(run: Run) -> Iterator[Piece]:
     memos |= {"index": run.market.index, "discount": run.market.discount}
     desks = {desk.hedge.name: desk.positions.values() for desk in run.desks}
     for name, lines in run.lines().items():
-        pnl = np.sum(list(lines.values()), axis=0)
+        pnl = reduce(np.add, lines.values())
         if not np.isfinite(pnl).all():
             raise ArithmeticError(f"the P&L of {name!r} is not a number on some paths")
         trading = {
@@ -66,9 +67,7 @@ class Profile:
 
     def _record(self) -> None:
         for name, lines in self._run.lines().items():
-            self._rows[name].append(
-                np.sum([line[: self._paths] for line in lines.values()], axis=0)
-            )
+            self._rows[name].append(reduce(np.add, (row[: self._paths] for row in lines.values())))
 
     def pieces(self) -> Iterator[Piece]:
         for name, rows in self._rows.items():

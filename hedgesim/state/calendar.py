@@ -115,7 +115,7 @@ class GridCalendar(Calendar):
     def next_open(self, times: Values) -> Array:
         at = np.searchsorted(self.open_times, np.asarray(times) - INSTANT)
         found = self.open_times[np.minimum(at, self.open_times.size - 1)]
-        return np.where(at < self.open_times.size, found, times)
+        return np.asarray(np.where(at < self.open_times.size, found, times))
 
     def every(self, frequency: Frequency, horizon: float) -> Array:
         times = union(self.next_open(super().every(frequency, horizon)))

@@ -115,6 +115,8 @@ class Hedge(Spec):
         """Return the hedge with its instruments settled, for business that lasts `years`."""
         hedge = self.model_copy(update={"rule": self.rule.for_term(years)})
         labels = [instrument.label for instrument in hedge.instruments]
+        if not labels:
+            raise InputError("its strategy names no instrument to trade")
         if twice := [label for label in labels if labels.count(label) > 1]:
             raise InputError(f"two instruments are called {twice[0]!r}: give each a name")
         if isinstance(self.cost, dict) and set(self.cost) != set(labels):

@@ -16,6 +16,9 @@ def test_exp_log_and_turn_match_numpy():
     x = np.random.default_rng(1).uniform(-30, 30, 500)
     assert [elementary.exp(v) for v in x] == pytest.approx(np.exp(x), rel=2e-15)
     assert [elementary.log(v) for v in np.exp(x)] == pytest.approx(x, abs=1e-14)
+    ratios = [elementary.log_ratio(a, b) for a, b in zip(np.exp(x), np.exp(x[::-1]), strict=True)]
+    assert ratios == pytest.approx(x - x[::-1], abs=1e-12)
+    assert elementary.log_ratio(0.0, 100.0) < -600 < 600 < elementary.log_ratio(100.0, 0.0)
     turns = [complex(*elementary.turn(v)) for v in x / 60]
     assert turns == pytest.approx(np.exp(2j * np.pi * x / 60), abs=1e-10)
 
@@ -28,6 +31,13 @@ def test_normals_are_standard_and_independent():
     assert stats.kurtosis(first) == pytest.approx(0, abs=0.03)
     for a, b in ((first, second), (first, other), (first[:200_000] ** 2, first[200_001:] ** 2)):
         assert abs(np.corrcoef(a, b)[0, 1]) < 4 / np.sqrt(a.size)
+
+
+def test_the_kernel_draws_the_same_bits_as_numpy():
+    quick, plain = (Block(1, 0, 101).stream("equity") for _ in range(2))
+    assert isinstance(plain.generator.bit_generator, np.random.SFC64)
+    for draw in ("normals", "normals", "uniforms", "normals"):
+        assert np.array_equal(getattr(quick, draw)(), getattr(plain, draw)())
 
 
 @pytest.mark.parametrize("points", [5, 3000])

@@ -18,8 +18,9 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.mortality.base import Mortality
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Integers, Values
 from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.jit import kernel
 from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
@@ -97,14 +98,14 @@ class BookEngine(Engine):
 
         Policies with a negative time have not been sold yet, and count for nothing.
         """
-        live = 1.0 * ((rows.time >= 0) & (rows.time < self._terms[rows.kind] - INSTANT))
+        live = _live(rows.time, rows.kind, self._terms)
         rates, volatility = self._conditions(rows, market)
 
         def total(by_rate: bool, by_volatility: bool) -> Array:
             sums = np.zeros((count, 3, rows.account.shape[1]))
             for level, scale in self._volatility_nodes(volatility, by_volatility):
                 for rate, weights in self._rate_nodes(rates, live, by_rate):
-                    add_up(self._stack(rate, level), rows, weights * scale, sums)
+                    add_up(self._stack(rate, level), rows, _times(weights, scale), sums)
             return sums
 
         found: Greeks = {}
@@ -133,7 +134,7 @@ class BookEngine(Engine):
     ) -> Iterator[tuple[float, Values]]:
         if not self.lattice.rates:
             for bump, weight in _bumps(_RATE_BUMP, slope):
-                yield rates + bump, live * weight
+                yield rates + bump, _times(live, weight)
         elif live.any():
             nearest = np.rint(rates / _RATE_STEP)
             weights = _parabola(rates / _RATE_STEP - nearest, slope) * live
@@ -191,6 +192,18 @@ class BookEngine(Engine):
             )
             values += times * 2.0**self.level * dynamics.rates.size * grid.ratios.size * grid.nodes
         return 4 * values * (5 if self.lattice.rates else 1) * (3 if self.lattice.volatility else 1)
+
+
+@kernel
+def _live(time: Array, kind: Integers, terms: Array) -> Array:
+    live = np.empty(time.size)
+    for n in range(time.size):
+        live[n] = 0.0 <= time[n] < terms[np.uint64(kind[n])] - INSTANT
+    return live
+
+
+def _times(weights: Array, scale: float) -> Array:
+    return weights if scale == 1 else weights * scale
 
 
 def _bumps(size: float, slope: bool) -> list[tuple[float, float]]:

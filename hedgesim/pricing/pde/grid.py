@@ -112,10 +112,13 @@ class Grid:
             axes = self.lowest, self.spacing, self.ratios, self.ratio_step
             found = look_up_across(lines, line, *axes, account, base, holding.bases[self.free])
             return dict(zip(("value", "delta", "gamma"), found, strict=True))
-        value, delta = np.empty(account.size), np.empty(account.size)
+        # A delta hedge asks for nothing else on most dates, and an array less is time saved.
+        value = _NOTHING if list(greeks) == ["delta"] else np.empty(account.size)
+        delta = np.empty(account.size)
         gamma = np.empty(account.size) if "gamma" in greeks else _NOTHING
         look_up(lines, line, self.lowest, self.spacing, account, base, value, delta, gamma)
-        return {"value": value, "delta": delta} | ({"gamma": gamma} if gamma.size else {})
+        figures = {"value": value, "delta": delta, "gamma": gamma}
+        return {name: values for name, values in figures.items() if values is not _NOTHING}
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ class Surface:
 
 @kernel
 def _between(times: Array, rows: Array, time: float) -> Array:
-    j = min(np.searchsorted(times, time + INSTANT), times.size - 1)
+    j = min(int(np.searchsorted(times, time + INSTANT)), times.size - 1)
     share = (time - times[j - 1]) / (times[j] - times[j - 1])
     row: Array = rows[j - 1] + share * (rows[j] - rows[j - 1])
     return row

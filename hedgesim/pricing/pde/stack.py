@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgesim.numerics.arrays import Array, Integers
-from hedgesim.numerics.elementary import log
-from hedgesim.numerics.jit import inline, kernel
-from hedgesim.numerics.lookup import at_place, cubic
-from hedgesim.pricing.pde.grid import Surface
+from hedgesim.numerics.elementary import log_ratio
+from hedgesim.numerics.jit import kernel
+from hedgesim.numerics.lookup import cubic
+from hedgesim.pricing.pde.grid import Grid, Surface
 from hedgesim.pricing.pde.ratios import across
 from hedgesim.state.calendar import INSTANT
 
+_NO_LINES = np.empty((0, 0), np.int64)
 _BUCKETS = 64
 """A year is split into this many, each of which knows where its times begin."""
 
@@ -26,7 +27,8 @@ class Stack(NamedTuple):
     layout: Integers
     """By kind: where its values, times and buckets begin; its times, regimes, ratios and nodes."""
     axes: Array
-    """By kind: the lowest log account, the spacing, and the step of the ratio."""
+    """By kind: the lowest log account, the spacing, the step of the ratio, the nodes per unit of
+    log account, and the two lowest and two highest accounts."""
     ratios: Array
     """The nodes of the longest axis of a second base. Every kind's begins with the same."""
 
@@ -44,9 +46,14 @@ class Stack(NamedTuple):
             np.concatenate([surface.times for surface in surfaces]),
             np.concatenate(buckets),
             np.array(layout),
-            np.array([(s.grid.lowest, s.grid.spacing, s.grid.ratio_step) for s in surfaces]),
+            np.array([_axes(surface.grid) for surface in surfaces]),
             max((surface.grid.ratios for surface in surfaces), key=len),
         )
+
+
+def _axes(grid: Grid) -> list[float]:
+    ends = grid.accounts[[0, 1, -2, -1]]
+    return [grid.lowest, grid.spacing, grid.ratio_step, 1 / grid.spacing, *ends]
 
 
 class Rows(NamedTuple):
@@ -66,77 +73,116 @@ class Rows(NamedTuple):
     """It has one row if all policies share it."""
 
 
+def add_up(stack: Stack, rows: Rows, weights: Array, totals: Array) -> None:
+    """Add each policy's value, account × delta and account² × gamma to `totals[into, :, path]`.
+
+    Simple passes, with no calls that take arrays, are twice as quick as one that does it all.
+    """
+    starts, shares = _find_times(stack.times, stack.buckets, stack.layout, rows.kind, rows.time)
+    logs = _log_ratios(rows.account.ravel(), rows.base.ravel()).reshape(rows.account.shape)
+    in_force, line = rows.in_force, _NO_LINES
+    regimes, ratios = stack.layout[0, 4], stack.ratios.size
+    if regimes > 1:
+        line = np.broadcast_to(rows.regime, logs.shape) * stack.layout[rows.kind, 5:6]
+    shared = stack.values, stack.layout, stack.axes, rows.kind, rows.into, starts, shares, weights
+    if ratios == 1:
+        _add_lines(*shared, line, in_force, rows.account, rows.base, logs, totals)
+        return
+    first, blends = _find_ratios(stack, rows.kind, rows.base, rows.second_base)
+    for k, blend in enumerate(blends):
+        lines = first + k + (line if regimes > 1 else 0)
+        _add_lines(*shared, lines, in_force * blend, rows.account, rows.base, logs, totals)
+
+
 @kernel
-def add_up(stack: Any, rows: Any, weights: Array, totals: Array) -> None:
-    """Add each policy's value, account × delta and account² × gamma to `totals[into, :, path]`."""
-    values, times, buckets, layout, axes, axis = stack
-    kinds, ages, into, in_force, account, base, second_base, regime = rows
-    paths = account.shape[1]
+def _find_times(
+    times: Array, buckets: Integers, layout: Integers, kinds: Integers, ages: Array
+) -> tuple[Integers, Array]:
+    """Return where each policy's earlier table begins, and its share of the way to the later."""
+    starts, shares = np.empty(kinds.size, np.int64), np.empty(kinds.size)
+    for n in range(kinds.size):
+        kind = np.uint64(kinds[n])
+        first, last = layout[kind, 1], layout[kind, 1] + layout[kind, 3] - 1
+        time = min(max(ages[n], 0.0), times[np.uint64(last)])
+        j = first + buckets[np.uint64(layout[kind, 2] + int(time * _BUCKETS))]
+        while j < last and times[np.uint64(j)] < time + INSTANT:
+            j += 1
+        early, late = times[np.uint64(j - 1)], times[np.uint64(j)]
+        shares[n] = (time - early) / (late - early)
+        table = layout[kind, 4] * layout[kind, 5] * layout[kind, 6]
+        starts[n] = layout[kind, 0] + (j - 1 - first) * table
+    return starts, shares
+
+
+@kernel
+def _log_ratios(account: Array, base: Array) -> Array:
+    logs = np.empty(account.size)
+    for i in range(account.size):
+        logs[i] = log_ratio(account[i], base[i])
+    return logs
+
+
+@kernel
+def _find_ratios(stack: Any, kinds: Integers, base: Array, second: Array) -> tuple[Integers, Array]:
+    first, blends = np.empty(base.shape, np.int64), np.empty((4, *base.shape))
+    for n in range(kinds.size):
+        axis, step = stack.ratios[: stack.layout[kinds[n], 5]], stack.axes[kinds[n], 2]
+        for p in range(base.shape[1]):
+            first[n, p], blend = across(axis, step, second[n, p] / (base[n, p] + 1e-300))
+            for k in range(4):
+                blends[k, n, p] = blend[k]
+    return first, blends
+
+
+@kernel
+def _add_lines(
+    values: Any,
+    layout: Integers,
+    axes: Array,
+    kinds: Integers,
+    into: Integers,
+    starts: Integers,
+    shares: Array,
+    weights: Array,
+    lines: Integers,
+    in_force: Array,
+    account: Array,
+    base: Array,
+    logs: Array,
+    totals: Array,
+) -> None:
+    """Read one line of each entry's tables as `numerics.lookup.at_place` does."""
+    one = np.uint64(1)
     for n in range(kinds.size):
         if weights[n] == 0.0:
             continue
-        kind, time = kinds[n], ages[n]
-        first, count = layout[kind, 1], layout[kind, 3]
-        regimes, ratios, nodes = layout[kind, 4], layout[kind, 5], layout[kind, 6]
-        lowest, spacing = axes[kind, 0], axes[kind, 1]
-        j = buckets[layout[kind, 2] + int(time * _BUCKETS)]
-        while j < count - 1 and times[first + j] < time + INSTANT:
-            j += 1
-        early, late = times[first + j - 1], times[first + j]
-        share, table = (time - early) / (late - early), regimes * ratios * nodes
-        for p in range(paths):
-            weight, s, b = weights[n] * in_force[n, p], account[n, p], base[n, p]
-            if weight == 0.0 or b == 0.0:
-                continue
-            place = (log(s / b) - lowest) / spacing
-            row = layout[kind, 0] + (j - 1) * table
-            if regimes > 1:
-                row += regime[n if regime.shape[0] > 1 else 0, p] * ratios * nodes
-            lines, nearest, blend = 1, 0, (1.0, 0.0, 0.0, 0.0)
-            if ratios > 1:
-                lines = 4
-                nearest, blend = across(axis[:ratios], axes[kind, 2], second_base[n, p] / b)
-            for k in range(lines):
-                line = row + (nearest + k) * nodes
-                value, slope, bend = _between(
-                    values, line, table, share, nodes, lowest, spacing, place, s / b
-                )
-                totals[into[n], 0, p] += weight * blend[k] * b * value
-                totals[into[n], 1, p] += weight * blend[k] * b * slope
-                totals[into[n], 2, p] += weight * blend[k] * b * bend
-
-
-@inline
-def _between(
-    values: Any,
-    line: int,
-    table: int,
-    share: float,
-    nodes: int,
-    lowest: float,
-    spacing: float,
-    place: float,
-    ratio: float,
-) -> tuple[float, float, float]:
-    """Return f, ratio × f′ and ratio² × f″, a `share` of the way from one time to the next."""
-    if 1.0 <= place < nodes - 2:
-        j = int(place)
-        k, one = np.uint64(line + j - 1), np.uint64(1)
-        m = k + np.uint64(table)
-        a = values[k] + share * (values[m] - values[k])
-        k, m = k + one, m + one
-        b = values[k] + share * (values[m] - values[k])
-        k, m = k + one, m + one
-        c = values[k] + share * (values[m] - values[k])
-        k, m = k + one, m + one
-        d = values[k] + share * (values[m] - values[k])
-        f, slope, bend = cubic(a, b, c, d, place - j)
-        per_node = 1.0 / spacing
-        return f, slope * per_node, (bend * per_node - slope) * per_node
-    early = at_place(values, line, nodes, lowest, spacing, place, ratio, 1.0)
-    late = at_place(values, line + table, nodes, lowest, spacing, place, ratio, 1.0)
-    return (
-        early[0] + share * (late[0] - early[0]),
-        (early[1] + share * (late[1] - early[1])) * ratio,
-        (early[2] + share * (late[2] - early[2])) * ratio * ratio,
-    )
+        kind, share, total = np.uint64(kinds[n]), shares[n], np.uint64(into[n])
+        nodes, lowest, per_node = layout[kind, 6], axes[kind, 0], axes[kind, 3]
+        table = np.uint64(layout[kind, 4] * layout[kind, 5] * nodes)
+        for p in range(logs.shape[1]):
+            place = (logs[n, p] - lowest) * per_node
+            j = min(max(int(place), 1), nodes - 3)
+            k = np.uint64(starts[n] + j - 1 + (lines[n, p] * nodes if lines.size else 0))
+            a = values[k] + share * (values[k + table] - values[k])
+            k += one
+            b = values[k] + share * (values[k + table] - values[k])
+            k += one
+            c = values[k] + share * (values[k + table] - values[k])
+            k += one
+            d = values[k] + share * (values[k + table] - values[k])
+            if 0.0 <= place <= nodes - 1:
+                f, slope, bend = cubic(a, b, c, d, place - j)
+                slope, bend = slope * per_node, (bend * per_node - slope) * per_node
+            else:
+                ratio = account[n, p] / (base[n, p] + 1e-300)
+                if place < 0.0:
+                    slope = (b - a) / (axes[kind, 5] - axes[kind, 4])
+                    f = a + slope * (ratio - axes[kind, 4])
+                else:
+                    slope = (d - c) / (axes[kind, 7] - axes[kind, 6])
+                    f = d + slope * (ratio - axes[kind, 7])
+                slope, bend = slope * ratio, 0.0
+            size = weights[n] * in_force[n, p] * base[n, p]
+            totals[total, 0, p] += size * f
+            totals[total, 1, p] += size * slope
+            totals[total, 2, p] += size * bend

@@ -50,13 +50,13 @@ def carry(
     for n in range(kinds.size):
         if times[n] < 0.0:
             continue
-        kind, segment = kinds[n], segments[n]
+        kind, segment = np.uint64(kinds[n]), np.uint64(segments[n])
         time = times[n] = times[n] + paces[n] * step
         share = 0.0
         if survival.size:
             year = min(int(time), survival.shape[1] - 2)
-            before = survival[kind, year]
-            now = before + (time - year) * (survival[kind, year + 1] - before)
+            before, after = survival[kind, np.uint64(year)], survival[kind, np.uint64(year + 1)]
+            now = before + (time - year) * (after - before)
             share = 1.0 - now / alive[n] if alive[n] > 0.0 else 1.0
             alive[n] = now
         rolled = exp(rollup * time) if rollup != 0.0 else 1.0

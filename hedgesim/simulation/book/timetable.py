@@ -60,7 +60,8 @@ class Timetable:
         dating: Dating,
         horizon: float,
     ) -> None:
-        keys = np.rec.fromarrays([terms, issued], names="term,issued")
+        keys = np.empty(terms.size, [("term", float), ("issued", issued.dtype)])
+        keys["term"], keys["issued"] = terms, issued
         schedules, schedule = np.unique(keys, return_inverse=True)
         self._rows = np.argsort(schedule, kind="stable")
         self._starts = np.searchsorted(schedule[self._rows], np.arange(schedules.size + 1))
