@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from hedgesim.core import notes
@@ -16,6 +17,8 @@ from hedgesim.simulation.run import Run
 from hedgesim.simulation.totals import PROFILE_PATHS, Profile, closing_totals
 from hedgesim.state.block import Block
 
+_LARGE_ARRAY = 2_000_000
+
 
 class Watcher(Protocol):
     """Records a run without changing it."""
@@ -26,6 +29,9 @@ class Watcher(Protocol):
 
 
 def run_block(plan: Plan, block: Block) -> Output:
+    # Once glibc has freed a large array it keeps smaller ones for reuse, and a fresh worker then
+    # stops fetching each step's arrays from the system.
+    np.empty(_LARGE_ARRAY)
     with notes.collect() as noted:
         run = Run(plan, block)
         watchers = _watchers(run)
