@@ -11,7 +11,7 @@ for library in ("OMP", "OPENBLAS", "MKL"):  # "one core" must hold for linear al
 
 def main(names):
     known = ("backtest", "withdrawals", "readers", "static", "heston", "inflation", "attribution")
-    known += ("books", "cluster")
+    known += ("books", "cluster", "scenarios")
     if unknown := set(names) - set(known):
         sys.exit(f"no benchmark called {min(unknown)}; choose from {', '.join(known)}")
     print(f"{platform.platform()}, Python {platform.python_version()}, {os.cpu_count()} cores")
@@ -21,7 +21,8 @@ def main(names):
             bounds = (("at least", ratio.at_least), ("at most", ratio.at_most))
             target = " and ".join(f"{word} {x:g}" for word, x in bounds if x is not None)
             verdict = f" ({target}: {'met' if ratio.holds else 'MISSED'})" if target else ""
-            print(f"  {ratio.name}: {ratio.value:.3g}{verdict}\n      {ratio.detail}", flush=True)
+            detail = f"\n      {ratio.detail}" if ratio.detail else ""
+            print(f"  {ratio.name}: {ratio.value:.3g}{verdict}{detail}", flush=True)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from hedgesim.state.market import Greeks
 
 _RATE_STEP, _VOLATILITY_STEP = 0.005, 0.2
 """The bumps, the second as a share of volatility. An anchor serves a little beyond them."""
-_REACH, _TWIST, _LIFETIME = 1.25, 0.0004, 1.0
+_REACH, _TWIST, _LIFETIME = 1.25, 0.0002, 1.0
 _LONGEST_QUOTE = 30.0
 _TENORS = np.arange(12 * 132) / 12
 _POINTS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)], float)
