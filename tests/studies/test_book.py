@@ -196,12 +196,13 @@ def test_every_bad_cell_is_listed_at_once():
         {"issue_date": "2001-01-15"},
         {"count": 0},
         {"account": "lots"},
+        {"term": "#DIV/0!"},
     ]
     with pytest.raises(hedgesim.InputError) as raised:
         run(book([good] * 12 + [good | fault for fault in faults * 4]))
     lines = str(raised.value).splitlines()[1:]
     rows = {int(line.split()[1].rstrip(",")): line for line in lines}
-    assert len(rows) == 36
+    assert len(rows) == 40
     for line, fault in zip(rows.values(), faults * 4, strict=True):
         assert f"column {next(iter(fault))!r}" in line
 

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.data.numerals import is_missing
 from hedgesim.data.table import BadCellsError, Table, listed, read_table
 from hedgesim.data.words import fold
 from hedgesim.numerics.arrays import Array, Values
@@ -95,6 +97,11 @@ class InForceFile:
             given = [getattr(terms, key) for terms in products.values()]
             defaults = np.array([np.nan if x in (None, "fair") else x for x in given] + [0.0])
             columns[key] = np.where(np.isnan(own), defaults[product], own)
+        # A blank takes its product's value, and a formula that failed must not pass for one.
+        for key in ("benefit_base", *SECOND_BASES, "term", "rider_fee", "management_fee"):
+            if column := self._columns[key]:
+                failed = pc.starts_with(self.table.cells(column), "#").fill_null(False)
+                self.reject(failed.to_numpy(zero_copy_only=False), key, "is a spreadsheet's error")
         self._check(columns, is_new)
         return pd.DataFrame(columns)
 
@@ -132,8 +139,6 @@ class InForceFile:
         return column
 
     def _is_blank(self, key: str) -> Values:
-        from hedgesim.data.numerals import is_missing
-
         column = self._columns[key]
         return is_missing(self.table.cells(column)) if column else np.ones(len(self.table), bool)
 
