@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hedgesim.core.errors import InputError
+from hedgesim.core.errors import InputError, naming
 from hedgesim.core.notes import add
 from hedgesim.studies import storage
 from hedgesim.studies.checkpoints import Checkpoints
 from hedgesim.studies.manifest import identity
-from hedgesim.studies.planning import naming, quote_scenario
+from hedgesim.studies.planning import quote_scenario
 from hedgesim.studies.pricing import Quote
 from hedgesim.studies.result import Result
 from hedgesim.studies.runner import Execution, Progress, run_study

@@ -8,8 +8,8 @@ import typer
 
 from hedgesim.cli.calibrate_heston import heston
 from hedgesim.cli.fits import checked, print_frame, print_toml, records, scenario_table
-from hedgesim.cli.output import print_json, showing_notes
-from hedgesim.cli.study import AsJson, Settings, parse_settings
+from hedgesim.cli.output import AsJson, print_json, showing_notes
+from hedgesim.cli.study import Settings, parse_settings
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a model to data.")
 

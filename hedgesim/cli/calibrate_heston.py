@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from hedgesim.cli.fits import checked, print_frame, print_toml, records, scenario_table
-from hedgesim.cli.output import print_json, print_table, showing_notes
-from hedgesim.cli.study import AsJson, Settings, parse_settings
+from hedgesim.cli.output import AsJson, print_json, print_table, showing_notes
+from hedgesim.cli.study import Settings, parse_settings
 from hedgesim.core.errors import InputError
 
 _FIX = (

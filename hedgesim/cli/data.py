@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hedgesim.cli.output import print_json, print_table, showing_notes
+from hedgesim.cli.output import AsJson, print_json, print_table, showing_notes
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 
@@ -36,7 +36,7 @@ def data(
     year: Annotated[int | None, _option("The calendar year of a life table.", "YEAR")] = None,
     date: Annotated[str | None, _option("The day that options were quoted.", "DATE")] = None,
     spot: Annotated[float | None, _option("The level of their underlying.", "LEVEL")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show what is understood of a market or mortality file."""
     from hedgesim.data.reading import read_data

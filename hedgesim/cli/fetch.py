@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli.output import print_json, print_table, showing_notes
+from hedgesim.cli.output import AsJson, print_json, print_table, showing_notes
 from hedgesim.core.errors import InputError
 
 
@@ -20,7 +20,7 @@ def fetch(
     url: Annotated[
         str | None, typer.Option(envvar="HEDGESIM_FRED_URL", help="A mirror of fredgraph.csv.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Download series from FRED, or bring saved ones up to date."""
     from hedgesim.data import fred

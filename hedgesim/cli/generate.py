@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedgesim.cli.output import out, print_json, print_table, showing_notes
-from hedgesim.cli.study import AsJson, Scenario, Settings, parse_settings
+from hedgesim.cli.output import AsJson, out, print_json, print_table, showing_notes
+from hedgesim.cli.study import Scenario, Settings, parse_settings
 
 if TYPE_CHECKING:
     from hedgesim.studies.generate import Generated

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli.output import out, print_json, showing_notes
-from hedgesim.cli.study import AsJson, parse_settings
+from hedgesim.cli.output import AsJson, out, print_json, showing_notes
+from hedgesim.cli.study import parse_settings
 
 
 def report(

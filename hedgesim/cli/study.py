@@ -8,14 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
-from hedgesim.cli.output import err, out, print_json, showing_notes
+from hedgesim.cli.output import AsJson, err, out, print_json, showing_notes
 
 Scenario = Annotated[str, typer.Argument(help="A TOML file, or a name from `hedgesim list`.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. May be repeated."),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

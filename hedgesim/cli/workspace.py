@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli.output import err, out, print_json, print_table
+from hedgesim.cli.output import AsJson, err, out, print_json, print_table
 from hedgesim.workspace import init as lay_out
 from hedgesim.workspace import scenarios
 
@@ -19,7 +19,7 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path
 
 
 def list_scenarios(
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """List the bundled scenarios."""
     titles = scenarios()

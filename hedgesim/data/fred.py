@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.files import drafting
 from hedgesim.data.text import check_size, read_text
 
 URL = "https://fred.stlouisfed.org/graph/fredgraph.csv"
@@ -152,13 +153,7 @@ def _extend(path: Path, series: str, new: Rows) -> Rows:
 
 
 def _write_whole(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("w", encoding="utf-8", newline="\n") as stream:
-            stream.write(text)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with drafting(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as stream:
+        stream.write(text)
+        stream.flush()
+        os.fsync(stream.fileno())

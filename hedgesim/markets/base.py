@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -66,10 +66,8 @@ class Market(Spec):
     model: str
     """The name of the model."""
 
-    @property
-    def has_equity(self) -> bool:
-        """Whether the index is an equity one. In a model of inflation it is the CPI."""
-        return self.model not in ("jarrow_yildirim", "inflation_history")
+    has_equity: ClassVar[bool] = True
+    """Whether the index is an equity one. In a model of inflation it is the CPI."""
 
     def start(self, block: Block) -> MarketPaths:
         """Return a block of simulated paths at time 0."""

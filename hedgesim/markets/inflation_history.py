@@ -8,7 +8,7 @@ rule, and the estimate of a month that was never published, are in 31 CFR 356, A
 import datetime
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -46,6 +46,8 @@ _PUBLISHED_ESTIMATES = {
 
 class InflationHistory(Replayed):
     """History for an indexed annuity. `model = "history"` with a `cpi` key means this."""
+
+    has_equity: ClassVar[bool] = False
 
     model: Literal["inflation_history"] = "inflation_history"
     cpi: SeriesSource

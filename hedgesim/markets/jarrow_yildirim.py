@@ -12,7 +12,7 @@ Tested by the martingale property of discounted bonds and TIPS, over steps of an
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -77,6 +77,8 @@ class Correlations(Spec):
 
 class JarrowYildirim(Market):
     """Gaussian nominal and real rates, and a lognormal price index that starts at 1."""
+
+    has_equity: ClassVar[bool] = False
 
     model: Literal["jarrow_yildirim"] = "jarrow_yildirim"
     knots: list[Positive] = Field(default_factory=list)

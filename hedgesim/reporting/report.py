@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
+from hedgesim.core.files import drafting
 from hedgesim.core.registry import suggest
 from hedgesim.reporting import drawing, page
 from hedgesim.reporting.combining import combine
@@ -88,13 +89,8 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the HTML. An earlier file is replaced only once the new one is whole."""
         path, html = Path(path), self.html
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
-        try:
+        with drafting(path) as draft:
             draft.write_text(html, encoding="utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
         return path
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.files import drafting
 from hedgesim.core.notes import Note
 from hedgesim.simulation.output import Output, Piece
 from hedgesim.studies.manifest import fingerprint
@@ -50,20 +51,13 @@ class Checkpoints:
 
     def save(self, key: str, output: Output) -> None:
         if not (self._folder / _RECORD).is_file():
-            self._folder.mkdir(parents=True, exist_ok=True)
-            draft = self._folder / f"{_RECORD}.draft"
-            draft.write_text(json.dumps(self._record), encoding="utf-8")
-            draft.replace(self._folder / _RECORD)
+            with drafting(self._folder / _RECORD) as draft:
+                draft.write_text(json.dumps(self._record), encoding="utf-8")
         arrays: list[Any] = [values for p in output.pieces for values in p.columns.values()]
         layout = [(piece.table, piece.hedge, list(piece.columns)) for piece in output.pieces]
         index = np.array(json.dumps({"pieces": layout, "notes": output.notes}))
-        draft = self._folder / f"{key}.draft"
-        try:
-            with draft.open("wb") as file:
-                np.savez(file, *arrays, index=index)
-            draft.replace(self._folder / f"{key}.npz")
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafting(self._folder / f"{key}.npz") as draft, draft.open("wb") as file:
+            np.savez(file, *arrays, index=index)
 
     def load(self, key: str) -> Output | None:
         """Return a saved block, or None if it has to be run."""

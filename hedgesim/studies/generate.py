@@ -15,7 +15,8 @@ import pyarrow.parquet
 
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
-from hedgesim.core.errors import InputError
+from hedgesim.core.errors import InputError, naming
+from hedgesim.core.files import drafting
 from hedgesim.instruments.bond import Bond
 from hedgesim.markets.base import World
 from hedgesim.markets.heston_hull_white import HestonHullWhite
@@ -28,7 +29,7 @@ from hedgesim.state.calendar import union
 from hedgesim.state.market import MarketState
 from hedgesim.studies.consistency import Consistency
 from hedgesim.studies.overrides import assign
-from hedgesim.studies.planning import DEFAULT_PATHS, naming
+from hedgesim.studies.planning import DEFAULT_PATHS
 from hedgesim.studies.pricing import basis_of
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.storage import write_csv
@@ -112,8 +113,6 @@ def _stand_in(tables: Mapping[str, Any]) -> dict[str, Any]:
 @contextmanager
 def _writing(file: Path) -> Iterator[Callable[[pa.Table], None]]:
     """Yield a function that adds rows to a draft, which becomes `file` only when it is whole."""
-    file.parent.mkdir(parents=True, exist_ok=True)
-    draft = file.with_name(f".{file.name}.{os.getpid()}.draft")
     writers: list[Any] = []
 
     def write(rows: pa.Table) -> None:
@@ -121,15 +120,12 @@ def _writing(file: Path) -> Iterator[Callable[[pa.Table], None]]:
             writers.append(_WRITERS[file.suffix.lower()](draft, rows.schema))
         writers[0].write_table(rows)
 
-    try:
+    with drafting(file) as draft:
         try:
             yield write
         finally:
             for writer in writers:
                 writer.close()
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 class _Generator:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgesim.core import notes
-from hedgesim.core.errors import InputError
+from hedgesim.core.errors import InputError, naming
 from hedgesim.markets.base import World
 from hedgesim.pricing.base import Basis
 from hedgesim.pricing.selection import InstrumentPricer
@@ -72,15 +71,6 @@ def _sizes(paths: int, policies: int) -> list[int]:
     count = math.ceil((paths - first) / largest)
     count += count % 2 if paths - first >= 4 * _FIRST_BLOCK else 0
     return [first] + [(paths - first + k) // count for k in range(count)]
-
-
-@contextmanager
-def naming(where: str) -> Iterator[None]:
-    """Put `where` before the message of any bad input found inside the block."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{where}: {error}") from error
 
 
 def plan_study(study: Study) -> list[Planned]:

@@ -8,13 +8,14 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hedgesim.core import notes
+from hedgesim.core.errors import naming
 from hedgesim.simulation.loop import rehearse
 from hedgesim.state.block import Block
 from hedgesim.studies.checkpoints import Checkpoints
 from hedgesim.studies.gathering import Gatherer
 from hedgesim.studies.limits import check_size
 from hedgesim.studies.manifest import manifest
-from hedgesim.studies.planning import Planned, naming, plan_study
+from hedgesim.studies.planning import Planned, plan_study
 from hedgesim.studies.result import Result
 from hedgesim.studies.study import Study
 from hedgesim.studies.workers import Finished, Job, run_locally

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import cloudpickle
 
-from hedgesim.core.errors import InputError
+from hedgesim.core.errors import InputError, naming
 from hedgesim.simulation.loop import run_block
 from hedgesim.simulation.output import Output
 from hedgesim.simulation.plan import Plan
@@ -43,10 +43,8 @@ def cores() -> int:
 
 
 def work(job: Job) -> Output:
-    try:
+    with naming(job.where):
         return run_block(job.plan, job.block)
-    except InputError as error:
-        raise type(error)(f"{job.where}: {error}") from error
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
