@@ -70,6 +70,9 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
         for process in processes if pending else ():
             with suppress(OSError):
                 os.kill(process.pid, signal.SIGTERM)
+        if pending and (results := getattr(pool, "_result_queue", None)):
+            # A worker may have died half way through a result, whose end would be awaited for ever.
+            results._writer.close()
         pool.shutdown(wait=bool(pending))
 
 
