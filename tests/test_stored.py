@@ -23,7 +23,10 @@ def test_every_format_opens_and_its_scenario_still_runs(version):
     assert "quarterly" in hedgesim.report(result).html
     again = run(folder / "scenario.toml")
     for name in ("paths", "ledger", "events", "profile"):
-        assert set(getattr(result, name)) <= set(getattr(again, name))
+        stored = getattr(result, name)
+        pd.testing.assert_frame_equal(
+            getattr(again, name)[stored.columns], stored, check_dtype=False, rtol=1e-6, atol=1e-6
+        )
 
 
 def test_a_later_format_is_refused(tmp_path):
