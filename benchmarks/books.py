@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import GMMB, Ratio, in_fresh_process, path_step_costs
-from benchmarks.synthetic import PRODUCTS, synthetic_book
+from validation.synthetic import PRODUCTS, synthetic_book
 
 START = "2007-01-03"
 _TABLE = {"model": "table", "embedded": "dav2004r_male65"}

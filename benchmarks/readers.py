@@ -13,9 +13,9 @@ import pandas as pd
 from benchmarks.harness import Ratio, best_times
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.reading import read_data
-from hedgesim.data.table import read_table
-from hedgesim.data.text import MAX_BYTES
+from hedgesim.data.preview.reading import read_data
+from hedgesim.data.tables.table import read_table
+from hedgesim.data.tables.text import MAX_BYTES
 
 ROWS = 25_000
 """The S&P 500 since 1927, in seven columns: 2.6 MB."""
@@ -23,7 +23,7 @@ ROWS = 25_000
 _MEMORY = """
 import json, sys, tracemalloc
 import pyarrow
-from hedgesim.data.reading import read_data
+from hedgesim.data.preview.reading import read_data
 tracemalloc.start()
 read_data(sys.argv[1])
 peak = tracemalloc.get_traced_memory()[1] + pyarrow.default_memory_pool().max_memory()

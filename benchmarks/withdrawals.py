@@ -5,6 +5,7 @@ from scipy.linalg import solve_banded
 from scipy.optimize import newton
 
 from benchmarks.harness import GMMB, Ratio, best_times, path_step_costs
+from hedgesim.data.mortality.life_files import load_life_table
 from hedgesim.mortality.table import TableMortality
 from validation.withdrawals import BASE, CASES, fee
 
@@ -43,7 +44,7 @@ def scipy_fee(alive, level):
 
 
 def measure():
-    alive = np.cumprod([1, *1 - TableMortality(**BASE["mortality"]).load().rates(65)])
+    alive = np.cumprod([1, *1 - load_life_table(TableMortality(**BASE["mortality"])).rates(65)])
     level = next(k for k in range(4, 20) if abs(scipy_fee(alive, k) - EXACT) < 0.01)
     ours = fee(BASE, CASES["annual ratchet"])
     assert abs(ours - EXACT) < 0.01

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from hedgesim.calibration.regimes import fit_regimes as fit_regimes
     from hedgesim.core.errors import InputError as InputError
     from hedgesim.core.notes import HedgesimWarning as HedgesimWarning
-    from hedgesim.data.fred import Fred as Fred
-    from hedgesim.data.reading import read_data as read_data
+    from hedgesim.data.downloads.fred import Fred as Fred
+    from hedgesim.data.preview.reading import read_data as read_data
     from hedgesim.reporting.report import Report as Report
     from hedgesim.reporting.report import report as report
     from hedgesim.state.decision import Choice as Choice
@@ -41,8 +41,8 @@ _HOMES = {
     "calibration.regimes": ("fit_regimes",),
     "core.errors": ("InputError",),
     "core.notes": ("HedgesimWarning",),
-    "data.fred": ("Fred",),
-    "data.reading": ("read_data",),
+    "data.downloads.fred": ("Fred",),
+    "data.preview.reading": ("read_data",),
     "reporting.report": ("Report", "report"),
     "state.decision": ("Choice", "Situation"),
     "strategies.base": ("Positions", "Strategy"),

@@ -3,8 +3,8 @@
 import pandas as pd
 
 import hedgesim
-from benchmarks.synthetic import PRODUCTS
 from validation.harness import Row, Section
+from validation.synthetic import PRODUCTS
 
 _TEXT = """
 The net liability of a new policy of 100, sold at 65 with a fee of 1%, on the embedded Treasury

@@ -31,7 +31,7 @@ class ActualPnl(Source):
 
     def load(self) -> pd.DataFrame:
         """Return `pnl` in each period, which runs from the close of `since` to that of `date`."""
-        from hedgesim.data.table import read_table
+        from hedgesim.data.tables.table import read_table
 
         table = read_table(self)
         dated = table.column(self.date_column) if self.date_column else table.find("date", "month")

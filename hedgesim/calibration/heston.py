@@ -18,7 +18,8 @@ from hedgesim.calibration.smiles import Screen, Smile
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
-from hedgesim.data.options import OptionQuotes
+from hedgesim.data.market.option_files import load_options
+from hedgesim.data.market.options import OptionQuotes
 from hedgesim.data.sources import OptionSource
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.numerics import black
@@ -86,7 +87,9 @@ def fit_heston(
         if given is not None and not abs(given) < 0.5:
             raise InputError(f"{name} is {given:g}: give a decimal, such as 0.03 for 3%")
     quotes = (
-        source if isinstance(source, OptionQuotes) else OptionSource.model_validate(source).load()
+        source
+        if isinstance(source, OptionQuotes)
+        else load_options(OptionSource.model_validate(source))
     )
     quotes = quotes.as_of(as_of or quotes.date[-1])
     curve = None if rate is None else Curve.flat(rate)

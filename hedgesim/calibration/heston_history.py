@@ -8,6 +8,7 @@ from hedgesim.calibration.observer import Observer
 from hedgesim.calibration.smiles import Screen
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.data.market.option_files import load_options
 from hedgesim.markets.base import Market
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.state.calendar import DAYS_A_YEAR, PER_YEAR
@@ -30,7 +31,7 @@ class Recalibrator(Observer):
         self._rule = self.model.recalibration
         if self._rule is None:
             return
-        self._quotes = self._rule.load()
+        self._quotes = load_options(self._rule)
         if np.isnat(self._quotes.date).any():
             raise InputError(
                 f"{self._quotes.name} does not say when it was quoted, so a backtest could look"

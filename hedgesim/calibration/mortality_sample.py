@@ -7,6 +7,8 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.data.mortality.history_files import has_years, load_mortality_history
+from hedgesim.data.mortality.life_files import load_life_table
 from hedgesim.data.sources import LifeTableSource, MortalityHistorySource, Source
 from hedgesim.numerics.arrays import Array, Integers
 
@@ -50,8 +52,6 @@ class Sample:
 def read_sample(
     given: Any, age: int, to_age: int | None, year: int | None, since: int | None, cohort: bool
 ) -> Sample:
-    from hedgesim.data.history_files import has_years
-
     keys = given if isinstance(given, dict) else _keys(Source.model_validate(given))
     common = {key: value for key, value in keys.items() if key in Source.model_fields}
     if "embedded" not in keys and has_years(Source(**common)):
@@ -59,7 +59,7 @@ def read_sample(
     if cohort or since is not None:
         raise InputError("cohort and since need rates by age and year, not one life table")
     table = LifeTableSource.model_validate(keys if year is None else keys | {"year": year})
-    deaths = (loaded := table.load()).rates(age)
+    deaths = (loaded := load_life_table(table)).rates(age)
     usable = int(np.argmax(np.append(deaths, 1.0) >= 1))
     forces = -np.log1p(-deaths[: _count(loaded.name, age, to_age, age + usable)])
     _check(loaded.name, age, forces)
@@ -74,7 +74,7 @@ def _from_history(
     since: int | None,
     cohort: bool,
 ) -> Sample:
-    history = source.load()
+    history = load_mortality_history(source)
     name, first, last = history.name, int(history.years[0]), int(history.years[-1])
     year, since = last if year is None else year, first if since is None else since
     if not first <= since <= year <= last:

@@ -16,7 +16,8 @@ import pandas as pd
 from hedgesim.calibration.residuals import criteria, diagnose
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.series import TimeSeries
+from hedgesim.data.market.series import TimeSeries
+from hedgesim.data.market.series_files import load_series
 from hedgesim.data.sources import SeriesSource
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics.arrays import Array, Dates
@@ -76,7 +77,9 @@ def fit_regimes(
     """
     if regimes < 1:
         raise InputError(f"regimes is {regimes}, but there must be at least 1")
-    series = SeriesSource.model_validate(source).load("price", total_return=not dividend_yield)
+    series = load_series(
+        SeriesSource.model_validate(source), "price", total_return=not dividend_yield
+    )
     dates, prices = _sample(series, every, start, end)
     returns = np.diff(np.log(prices))
     if returns.size < (needed := _RETURNS_PER_PARAMETER * regimes * (regimes + 1)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.options import OptionQuotes
+from hedgesim.data.market.options import OptionQuotes
 from hedgesim.numerics import black
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve

@@ -39,7 +39,7 @@ def data(
     as_json: AsJson = False,
 ) -> None:
     """Show what is understood of a market or mortality file."""
-    from hedgesim.data.reading import read_data
+    from hedgesim.data.preview.reading import read_data
 
     if any("=" not in pair for pair in where or []):
         raise InputError("--where takes COLUMN=TEXT, such as --where Ticker=SPX")

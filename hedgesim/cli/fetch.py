@@ -23,7 +23,7 @@ def fetch(
     as_json: AsJson = False,
 ) -> None:
     """Download series from FRED, or bring saved ones up to date."""
-    from hedgesim.data import fred
+    from hedgesim.data.downloads import fred
 
     server = fred.Fred(url or fred.URL, timeout, retries)
     fetched, failures = [], []

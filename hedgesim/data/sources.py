@@ -1,23 +1,17 @@
 """Where a scenario's data comes from, and the keys that settle what a file leaves open.
 
-Scenario tables subclass these. The readers are imported on `load`, as they are slow to import.
+Scenario tables subclass these. The readers are slow to import, so callers import them on use.
 """
 
 import datetime
 import hashlib
 import sys
 from os import PathLike
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from hedgesim.core.spec import InputFile, NonNegative, Spec
-
-if TYPE_CHECKING:
-    from hedgesim.data.life_table import LifeTable
-    from hedgesim.data.mortality_history import MortalityHistory
-    from hedgesim.data.options import OptionQuotes
-    from hedgesim.data.series import CurveHistory, TimeSeries
 
 SeriesKind = Literal["price", "rate", "volatility", "cpi"]
 Units = Literal["decimal", "percent", "basis_points", "per_mille", "per_100000", "percent_a_period"]
@@ -130,15 +124,6 @@ class SeriesSource(DatedSource):
     embedded: Literal["sp500", "tbill", "core_cpi", "vix"] | None = None
     """A series that is installed with hedgesim."""
 
-    def load(self, kind: SeriesKind, total_return: bool = False) -> "TimeSeries":
-        """Read the series. Rates and volatilities come back as decimals a year.
-
-        With `total_return`, an adjusted close is chosen before a plain one.
-        """
-        from hedgesim.data.market_files import load_series
-
-        return load_series(self, kind, total_return)
-
 
 class CurveSource(DatedSource):
     """A history of nominal or real yield curves. A single rate makes a flat curve."""
@@ -160,12 +145,6 @@ class CurveSource(DatedSource):
     @classmethod
     def _spell_tenors(cls, given: Any) -> Any:
         return {str(k): v for k, v in given.items()} if isinstance(given, dict) else given
-
-    def load(self) -> "CurveHistory":
-        """Read the curves, as decimals a year."""
-        from hedgesim.data.curve_files import load_curves
-
-        return load_curves(self)
 
 
 class ImprovementSource(Source):
@@ -212,12 +191,6 @@ class LifeTableSource(Source):
             raise ValueError("improvement, base_year and issue_year go together: give all three")
         return self
 
-    def load(self) -> "LifeTable":
-        """Read the table."""
-        from hedgesim.data.life_files import load_life_table
-
-        return load_life_table(self)
-
 
 class MortalityHistorySource(Source):
     """Death rates by age and calendar year, or deaths with a second file of exposures."""
@@ -229,12 +202,6 @@ class MortalityHistorySource(Source):
     column: str | None = None
     """The column to use, where the file has several."""
 
-    def load(self) -> "MortalityHistory":
-        """Read central death rates as a matrix of ages by years."""
-        from hedgesim.data.history_files import load_mortality_history
-
-        return load_mortality_history(self)
-
 
 class OptionSource(Source):
     """An option chain, or a table of implied volatilities on one date or many."""
@@ -245,9 +212,3 @@ class OptionSource(Source):
     """The level of the underlying, where the file does not give it."""
     units: Units | None = None
     """How volatilities are written, where the file does not show it."""
-
-    def load(self) -> "OptionQuotes":
-        """Read the quotes, one entry for each option."""
-        from hedgesim.data.option_files import load_options
-
-        return load_options(self)

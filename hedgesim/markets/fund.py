@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate, Spec, Volatility
-from hedgesim.data.series import TimeSeries
+from hedgesim.data.market.series import TimeSeries
 from hedgesim.markets.base import Market, MarketPaths
 from hedgesim.markets.history import Equity
 from hedgesim.numerics.arrays import Array, Values

@@ -49,7 +49,9 @@ class Equity(SeriesSource):
 
     def prices(self) -> Any:
         """Return the series, and state how it is taken."""
-        series = self.load("price", total_return=bool(self.total_return))
+        from hedgesim.data.market.series_files import load_series
+
+        series = load_series(self, "price", total_return=bool(self.total_return))
         if self.total_return:
             notes.inform(f"{series.name} is taken as a total return")
         elif self.dividend_yield is None:
@@ -110,11 +112,14 @@ class History(Replayed):
         return BlackScholes(volatility=assumed.volatility if self.volatility is None else None)
 
     def worlds(self, term: float) -> list[World]:
+        from hedgesim.data.market.curve_files import load_curves
+        from hedgesim.data.market.series_files import load_series
+
         prices = self.equity.prices()
-        curves = self.rates.load() if isinstance(self.rates, CurveSource) else None
+        curves = load_curves(self.rates) if isinstance(self.rates, CurveSource) else None
         implied = None
         if isinstance(self.volatility, SeriesSource):
-            implied = self.volatility.load("volatility")
+            implied = load_series(self.volatility, "volatility")
         others = [series for series in (curves, implied) if series is not None]
         ends = [(prices.dates[-1], prices.name), *((s.last_usable, s.name) for s in others)]
         if self.end is not None:

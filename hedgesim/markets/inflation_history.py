@@ -33,7 +33,7 @@ from hedgesim.state.inflation import PathCurve
 from hedgesim.state.market import MarketState
 
 if TYPE_CHECKING:
-    from hedgesim.data.series import CurveHistory
+    from hedgesim.data.market.series import CurveHistory
 
 _PUBLISHED_ESTIMATES = {
     "model": "jarrow_yildirim",
@@ -80,9 +80,12 @@ class InflationHistory(Replayed):
         return _PUBLISHED_ESTIMATES
 
     def worlds(self, term: float) -> list[World]:
-        cpi = PublishedCpi.of(self.cpi.load("cpi"), self.reference_lag_months)
+        from hedgesim.data.market.curve_files import load_curves
+        from hedgesim.data.market.series_files import load_series
+
+        cpi = PublishedCpi.of(load_series(self.cpi, "cpi"), self.reference_lag_months)
         nominal, real = (
-            given.load() if isinstance(given, CurveSource) else given
+            load_curves(given) if isinstance(given, CurveSource) else given
             for given in (self.rates, self.real_rates)
         )
         histories = [h for h in (nominal, real) if not isinstance(h, float | None)]

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.data.sources import Source
-from hedgesim.data.table import Table, read_table
+from hedgesim.data.tables.table import Table, read_table
 from hedgesim.numerics.arrays import Array, Values
 
 _MOST_ROWS = 100_000_000

@@ -12,7 +12,7 @@ from hedgesim.state.calendar import INSTANT, TradingCalendar
 from hedgesim.state.market import MarketState
 
 if TYPE_CHECKING:
-    from hedgesim.data.series import TimeSeries
+    from hedgesim.data.market.series import TimeSeries
 
 _MOST_MISSING = 3
 """The longest run of missing months that is estimated. More is a fault in the file."""

@@ -23,7 +23,9 @@ class TableMortality(Mortality, LifeTableSource):
 
     @cached_property
     def _table(self) -> Values:
-        return self.load()
+        from hedgesim.data.mortality.life_files import load_life_table
+
+        return load_life_table(self)
 
     @cached_property
     def _curves(self) -> dict[float, tuple[Values, Array]]:

@@ -15,7 +15,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.notes import Note, collect
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import relative_to
-from hedgesim.data.text import read_text
+from hedgesim.data.tables.text import read_text
 from hedgesim.studies.cascade import with_steps
 from hedgesim.studies.overrides import BASE, Table, assign, expand
 from hedgesim.studies.scenario import ALREADY_REPORTED, Scenario

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from hedgesim.cli import main
-from hedgesim.data import fred
-from hedgesim.data.reading import read_data
+from hedgesim.data.downloads import fred
+from hedgesim.data.preview.reading import read_data
 
 NEW = b"observation_date,DGS10\n2024-01-12,3.96\n2024-01-15,\n2024-01-16,4.07\n"
 OLD = b"DATE,DGS10\r\n2024-01-12,3.96\r\n2024-01-15,.\r\n2024-01-16,4.07\r\n"

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from hedgesim.core.errors import InputError
+from hedgesim.data.market.curve_files import load_curves
+from hedgesim.data.market.tenors import read_tenor
 from hedgesim.data.sources import CurveSource
-from hedgesim.data.tenors import read_tenor
 
 ROWS = "\n2024-01-15,5.25,4.5,4.0\n2024-01-16,5.2,,4.1"
 
@@ -34,7 +35,7 @@ ROWS = "\n2024-01-15,5.25,4.5,4.0\n2024-01-16,5.2,,4.1"
     ],
 )
 def test_ways_to_name_tenors(write, heard, content):
-    curves = CurveSource(file=write(content)).load()
+    curves = load_curves(CurveSource(file=write(content)))
     assert curves.tenors.tolist() == [0.5, 2, 10] and curves.quote == "par"
     np.testing.assert_allclose(curves.values, [[0.0525, 0.045, 0.04], [0.052, np.nan, 0.041]])
     assert not heard.warnings
@@ -58,42 +59,42 @@ def test_one_tenor(label, years):
 
 def test_bare_terms_that_could_be_months_are_refused(write):
     with pytest.raises(InputError, match="could be days, months or years"):
-        CurveSource(file=write("Date,3,6,12" + ROWS)).load()
+        load_curves(CurveSource(file=write("Date,3,6,12" + ROWS)))
 
 
 def test_zero_rates_come_back_continuous(write, heard):
     path = write("Date,Spot 1Y,Spot 2Y\n2024-01-15,5,4\n2024-01-16,5,4")
-    assert CurveSource(file=path).load().quote == "zero"
+    assert load_curves(CurveSource(file=path)).quote == "zero"
     assert "`compounding`" in heard.warnings
     for compounding, growth in (("annual", 1.05), ("semiannual", 1.025**2)):
-        curves = CurveSource(file=path, compounding=compounding).load()
+        curves = load_curves(CurveSource(file=path, compounding=compounding))
         assert np.exp(curves.values[0, 0]) == pytest.approx(growth)
 
 
 def test_a_pattern_picks_one_of_several_curves(write):
     path = write("Date,ZY01,ZY02,PY01,PY02\n2024-01-15,5,4,3,2\n2024-01-16,5,4,3,2")
     with pytest.raises(InputError, match=r"tenors twice.*`column`"):
-        CurveSource(file=path).load()
-    assert CurveSource(file=path, column="PY*").load().values[0].tolist() == [0.03, 0.02]
-    assert CurveSource(file=path, column="ZY02").load().values[0].tolist() == [0.04]
+        load_curves(CurveSource(file=path))
+    assert load_curves(CurveSource(file=path, column="PY*")).values[0].tolist() == [0.03, 0.02]
+    assert load_curves(CurveSource(file=path, column="ZY02")).values[0].tolist() == [0.04]
 
 
 def test_a_real_yield_beside_a_nominal_curve_is_left_out(write, heard):
     path = write("Date,2Y,3Y,5Y,10Y,Indexed 10Y\n2024-01-15,2,3,4,5,1\n2024-01-16,2,3,4,5,1")
-    assert CurveSource(file=path).load().values[0].tolist() == [0.02, 0.03, 0.04, 0.05]
+    assert load_curves(CurveSource(file=path)).values[0].tolist() == [0.02, 0.03, 0.04, 0.05]
     assert "not in the curve: 'Indexed 10Y'" in heard.warnings
 
 
 def test_forward_rates_are_refused(write):
     with pytest.raises(InputError, match="forward rates"):
-        CurveSource(file=write("Date,Fwd 1Y,Fwd 2Y,Fwd 3Y" + ROWS)).load()
+        load_curves(CurveSource(file=write("Date,Fwd 1Y,Fwd 2Y,Fwd 3Y" + ROWS)))
 
 
 def test_files_on_different_calendars_are_joined_as_of_each_date(write, heard):
     short = write("DATE,A\n2024-01-15,1.5\n2024-01-16,.\n2024-01-17,1.7", "a.csv")
     days = np.arange("2024-01-16", "2024-03-01", dtype="datetime64[D]")
     long = write("DATE,B\n" + "\n".join(f"{day},2.5" for day in days), "b.csv")
-    curves = CurveSource(tenors={10: long, "6M": short}).load()
+    curves = load_curves(CurveSource(tenors={10: long, "6M": short}))
     assert curves.tenors.tolist() == [0.5, 10]
     np.testing.assert_allclose(
         curves.as_of(["2024-01-15", "2024-01-16", "2024-01-17", "2024-02-15"]),

@@ -6,9 +6,10 @@ import re
 import pytest
 
 from hedgesim.core.errors import InputError
-from hedgesim.data import grid, text
-from hedgesim.data.reading import read_data
+from hedgesim.data.market.series_files import load_series
+from hedgesim.data.preview.reading import read_data
 from hedgesim.data.sources import SeriesSource
+from hedgesim.data.tables import grid, text
 
 
 def column(*values, header="Date,Value", separator=","):
@@ -48,9 +49,9 @@ def test_a_doubtful_mark_between_semicolons_is_declared(write, heard):
 def test_percent_or_decimal(write):
     path = write(column(0.05, 0.06, 0.04))
     with pytest.raises(InputError, match=r"could be percentages or decimals.*`units`"):
-        SeriesSource(file=path).load("rate")
-    assert SeriesSource(file=path, units="percent").load("rate").values[0] == 0.0005
-    assert SeriesSource(file=path, units="decimal").load("rate").values[0] == 0.05
+        load_series(SeriesSource(file=path), "rate")
+    assert load_series(SeriesSource(file=path, units="percent"), "rate").values[0] == 0.0005
+    assert load_series(SeriesSource(file=path, units="decimal"), "rate").values[0] == 0.05
 
 
 @pytest.mark.parametrize(
@@ -68,13 +69,13 @@ def test_percent_or_decimal(write):
     ],
 )
 def test_units_of_rates(write, heard, content, first, warned):
-    assert SeriesSource(file=write(content)).load("rate").values[0] == pytest.approx(first)
+    assert load_series(SeriesSource(file=write(content)), "rate").values[0] == pytest.approx(first)
     assert ("`units`" in heard.warnings) == warned
 
 
 @pytest.mark.parametrize("values", [(18.5, 20), (0.185, 0.2)])
 def test_units_of_volatility(write, values):
-    assert SeriesSource(file=write(column(*values))).load("volatility").values[0] == 0.185
+    assert load_series(SeriesSource(file=write(column(*values))), "volatility").values[0] == 0.185
 
 
 @pytest.mark.parametrize(
@@ -89,22 +90,22 @@ def test_units_of_volatility(write, values):
 )
 def test_the_wrong_kind_of_series_is_refused(write, kind, values, keys):
     with pytest.raises(InputError, match="`column`"):
-        SeriesSource(file=write(column(*values)), **keys).load(kind)
+        load_series(SeriesSource(file=write(column(*values)), **keys), kind)
 
 
 def test_which_column(write):
     path = write("Date,Alpha,Beta\n2024-01-15,100,200\n2024-01-16,101,202")
     with pytest.raises(InputError, match="`column` to one of 'Alpha', 'Beta'"):
-        SeriesSource(file=path).load("price")
+        load_series(SeriesSource(file=path), "price")
     with pytest.raises(InputError, match="did you mean 'Beta'"):
-        SeriesSource(file=path, column="Betta").load("price")
-    assert SeriesSource(file=path, column="beta").load("price").values[0] == 200
+        load_series(SeriesSource(file=path, column="Betta"), "price")
+    assert load_series(SeriesSource(file=path, column="beta"), "price").values[0] == 200
 
 
 @pytest.mark.parametrize("header", ["Date,Open,Volume", "Date,A Close,B Close"])
 def test_no_column_is_taken_for_want_of_a_close(write, header):
     with pytest.raises(InputError, match="`column`"):
-        SeriesSource(file=write(column("100,200", "101,202", header=header))).load("price")
+        load_series(SeriesSource(file=write(column("100,200", "101,202", header=header))), "price")
 
 
 def test_a_price_beside_other_series_is_declared(write, heard):
@@ -122,7 +123,9 @@ def test_a_ticker_is_not_taken_for_a_word(write, name):
 
 def test_each_kind_finds_its_own_column(write):
     path = write(column("4700,13.5,4.25", "4710,14,4.3", header="Date,Close,VIX,10Y yield"))
-    found = [SeriesSource(file=path).load(k).values[0] for k in ("price", "volatility", "rate")]
+    found = [
+        load_series(SeriesSource(file=path), k).values[0] for k in ("price", "volatility", "rate")
+    ]
     assert found == [4700, 0.135, 0.0425]
 
 

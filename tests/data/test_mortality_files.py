@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.history_files import has_years
-from hedgesim.data.reading import read_data
+from hedgesim.data.mortality.history_files import has_years, load_mortality_history
+from hedgesim.data.mortality.life_files import load_life_table
+from hedgesim.data.preview.reading import read_data
 from hedgesim.data.sources import LifeTableSource, MortalityHistorySource, Source
 
 Q = [0.01, 0.02, 0.05]
@@ -47,7 +48,7 @@ Q = [0.01, 0.02, 0.05]
     ],
 )
 def test_plain_life_tables(write, heard, content, keys):
-    table = LifeTableSource(file=write(content), **keys).load()
+    table = load_life_table(LifeTableSource(file=write(content), **keys))
     assert (table.first_age, table.last_age) == (65, 67)
     assert table.rates(65) == pytest.approx(Q)
     assert not heard.warnings
@@ -55,10 +56,12 @@ def test_plain_life_tables(write, heard, content, keys):
 
 def test_a_series_by_age_and_central_rates(write):
     assert (
-        LifeTableSource(frame=pd.Series(Q, range(65, 68)).rename_axis("age")).load().rates(66)[0]
+        load_life_table(
+            LifeTableSource(frame=pd.Series(Q, range(65, 68)).rename_axis("age"))
+        ).rates(66)[0]
         == 0.02
     )
-    table = LifeTableSource(file=write("age,mx\n65,0.1\n66,0.2")).load()
+    table = load_life_table(LifeTableSource(file=write("age,mx\n65,0.1\n66,0.2")))
     assert 1 - table.rates(65) == pytest.approx(np.exp([-0.1, -0.2]))
 
 
@@ -75,11 +78,13 @@ def test_a_series_by_age_and_central_rates(write):
 )
 def test_doubtful_life_tables(write, content, message):
     with pytest.raises(InputError, match=message):
-        LifeTableSource(file=write(content)).load()
+        load_life_table(LifeTableSource(file=write(content)))
 
 
 def test_ages_outside_the_table_and_the_multiplier(write):
-    table = LifeTableSource(file=write("age,q\n65,0.1\n66,0.6\n67,1"), multiplier=0.5).load()
+    table = load_life_table(
+        LifeTableSource(file=write("age,q\n65,0.1\n66,0.6\n67,1"), multiplier=0.5)
+    )
     assert table.rates(65).tolist() == [0.05, 0.3, 1]
     with pytest.raises(InputError, match="covers ages 65 to 67, not 64"):
         table.rates(64)
@@ -126,37 +131,41 @@ EXPORT = r"""
 )
 def test_select_then_ultimate(write, content, encoding):
     path = write(content, encoding=encoding)
-    table = LifeTableSource(file=path).load()
+    table = load_life_table(LifeTableSource(file=path))
     assert table.rates(60).tolist() == [0.001, 0.002, 0.01, 0.02, 1]
     assert table.rates(61).tolist() == [0.003, 0.004, 0.02, 1]
     with pytest.raises(InputError, match="select = false"):
         table.rates(62)
-    assert LifeTableSource(file=path, select=False).load().rates(62).tolist() == [0.01, 0.02, 1]
+    assert load_life_table(LifeTableSource(file=path, select=False)).rates(62).tolist() == [
+        0.01,
+        0.02,
+        1,
+    ]
     assert read_data(path).at(63) == 0.02
 
 
 def test_select_rates_by_attained_age(write, heard):
     path = write(xtbml(SELECT, (["Age", "Duration"], ULTIMATE[1])))
-    LifeTableSource(file=path).load()
+    load_life_table(LifeTableSource(file=path))
     assert "`select_by`" in heard.warnings
-    table = LifeTableSource(file=path, select_by="attained_age").load()
+    table = load_life_table(LifeTableSource(file=path, select_by="attained_age"))
     assert table.rates(60).tolist() == [0.001, 0.004, 0.01, 0.02, 1]
 
 
 def test_unrelated_tables_are_picked_by_number(write):
     path = write(xtbml(ULTIMATE, (["Age"], {62: 0.5, 63: 1})))
     with pytest.raises(InputError, match="`column`"):
-        LifeTableSource(file=path).load()
-    assert LifeTableSource(file=path, column=2).load().rates(62).tolist() == [0.5, 1]
+        load_life_table(LifeTableSource(file=path))
+    assert load_life_table(LifeTableSource(file=path, column=2)).rates(62).tolist() == [0.5, 1]
 
 
 def test_improvement_by_age(write):
     scale = write(xtbml((["Age"], {62: 0.1, 63: 0.05}), content="Projection Scale"), "scale")
     keys = {"improvement": scale, "base_year": 2012, "issue_year": 2014}
-    table = LifeTableSource(file=write(xtbml(ULTIMATE)), **keys).load()
+    table = load_life_table(LifeTableSource(file=write(xtbml(ULTIMATE)), **keys))
     assert table.rates(62) == pytest.approx([0.01 * 0.9**2, 0.02 * 0.95**3, 1])
     with pytest.raises(InputError, match="is an improvement scale"):
-        LifeTableSource(file=scale).load()
+        load_life_table(LifeTableSource(file=scale))
 
 
 @pytest.mark.parametrize(
@@ -169,7 +178,7 @@ def test_improvement_by_age(write):
 )
 def test_improvement_by_age_and_year(write, scale):
     keys = {"improvement": write(scale, "scale"), "base_year": 2012, "issue_year": 2014}
-    table = LifeTableSource(file=write(xtbml(ULTIMATE)), **keys).load()
+    table = load_life_table(LifeTableSource(file=write(xtbml(ULTIMATE)), **keys))
     assert table.rates(62) == pytest.approx([0.01 * 0.9 * 0.98, 0.02 * 1.01 * 0.97**2, 1])
 
 
@@ -186,7 +195,7 @@ def test_death_rates_by_year(write):
     path = write(
         by_year("Utopia, Death rates (period 1x1), \tLast modified: 09 juin 2026;  v6", 0.25)
     )
-    history = MortalityHistorySource(file=path, sex="male").load()
+    history = load_mortality_history(MortalityHistorySource(file=path, sex="male"))
     assert (history.ages.tolist(), history.years.tolist()) == ([109, 110], [2000, 2001])
     np.testing.assert_array_equal(history.rates, [[0.75, 0.75], [np.nan, np.nan]])
     assert has_years(Source(file=path)) and not has_years(Source(file=write(xtbml(ULTIMATE), "x")))
@@ -195,12 +204,16 @@ def test_death_rates_by_year(write):
 def test_deaths_over_exposures(write):
     deaths = write(by_year("", 10), "deaths")
     exposures = write(by_year("Utopia, Exposure to risk", 40, (2001, 2002)), "exposures")
-    history = MortalityHistorySource(file=deaths, exposures=exposures, sex="female").load()
+    history = load_mortality_history(
+        MortalityHistorySource(file=deaths, exposures=exposures, sex="female")
+    )
     assert history.years.tolist() == [2001] and history.rates.tolist() == [[0.25], [0.25]]
     with pytest.raises(InputError, match=r"not rates.*`exposures`"):
-        MortalityHistorySource(file=deaths, sex="female").load()
+        load_mortality_history(MortalityHistorySource(file=deaths, sex="female"))
     with pytest.raises(InputError, match="holds exposures, where deaths are needed"):
-        MortalityHistorySource(file=exposures, exposures=deaths, sex="female").load()
+        load_mortality_history(
+            MortalityHistorySource(file=exposures, exposures=deaths, sex="female")
+        )
 
 
 @pytest.mark.parametrize(
@@ -211,10 +224,12 @@ def test_deaths_over_exposures(write):
     ],
 )
 def test_other_shapes_of_history(write, content):
-    history = MortalityHistorySource(file=write(content)).load()
+    history = load_mortality_history(MortalityHistorySource(file=write(content)))
     assert history.rates.tolist() == [[0.01, 0.02], [0.03, 0.04]]
 
 
 def test_cohort_files_are_refused(write):
     with pytest.raises(InputError, match="year of birth"):
-        MortalityHistorySource(file=write(by_year("Utopia, Death rates (cohort 1x1)", 0.1))).load()
+        load_mortality_history(
+            MortalityHistorySource(file=write(by_year("Utopia, Death rates (cohort 1x1)", 0.1)))
+        )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.reading import read_data
+from hedgesim.data.market.option_files import load_options
+from hedgesim.data.preview.reading import read_data
 from hedgesim.data.sources import OptionSource
 
 CHAINS = {
@@ -37,7 +38,7 @@ CHAINS = {
 @pytest.mark.parametrize("name", CHAINS)
 def test_chains(write, heard, name):
     path = write(CHAINS[name])
-    quotes = OptionSource(file=path).load()
+    quotes = load_options(OptionSource(file=path))
     assert quotes.call.tolist() == [False, True] and quotes.mid.tolist() == [7.5, 61]
     assert quotes.date.astype(str).tolist() == ["2024-01-05"] * 2
     assert quotes.years == pytest.approx(31 / 365.25)
@@ -46,7 +47,7 @@ def test_chains(write, heard, name):
 
 
 def test_volatilities_that_were_not_computed_are_missing(write):
-    quotes = OptionSource(file=write(CHAINS["Cboe to 2021, before the open"])).load()
+    quotes = load_options(OptionSource(file=write(CHAINS["Cboe to 2021, before the open"])))
     np.testing.assert_array_equal(quotes.volatility, [np.nan, 0.21])
 
 
@@ -55,10 +56,10 @@ def test_a_chain_without_its_date_or_spot_asks_for_them(write):
         "contractSymbol,strike,bid,ask\nX240205P00950000,950,7,8\nX240205P00960000,960,8,9"
     )
     with pytest.raises(InputError, match="`date`"):
-        OptionSource(file=path).load()
+        load_options(OptionSource(file=path))
     with pytest.raises(InputError, match="`spot`"):
-        OptionSource(file=path, date="2024-01-05").load()
-    assert not OptionSource(file=path, date="2024-01-05", spot=1000).load().call.any()
+        load_options(OptionSource(file=path, date="2024-01-05"))
+    assert not load_options(OptionSource(file=path, date="2024-01-05", spot=1000)).call.any()
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_a_chain_without_its_date_or_spot_asks_for_them(write):
 )
 def test_volatility_tables(write, content, keys):
     path = write(content)
-    quotes = OptionSource(file=path, **keys).load()
+    quotes = load_options(OptionSource(file=path, **keys))
     assert quotes.years.tolist() == [0.5, 0.5, 2, 2]
     assert quotes.moneyness.tolist() == [0.9, 1, 0.9, 1]
     assert quotes.volatility.tolist() == [0.25, 0.2, 0.24, 0.21]
@@ -84,7 +85,9 @@ def test_volatility_tables(write, content, keys):
 
 
 def test_dated_volatilities_are_known_from_their_date(write):
-    quotes = OptionSource(file=write("Date,1Y,5Y\n2024-01-15,20,22\n2024-02-15,30,26")).load()
+    quotes = load_options(
+        OptionSource(file=write("Date,1Y,5Y\n2024-01-15,20,22\n2024-02-15,30,26"))
+    )
     assert quotes.as_of("2024-02-14").volatility.tolist() == [0.2, 0.22]
     assert quotes.moneyness.tolist() == [1] * 4
     with pytest.raises(InputError, match="starts on 2024-01-15"):
@@ -93,4 +96,4 @@ def test_dated_volatilities_are_known_from_their_date(write):
 
 def test_strikes_or_percentages(write):
     with pytest.raises(InputError, match="strikes or percentages"):
-        OptionSource(file=write("Tenor,90,100\n6M,25,20\n2Y,24,21")).load()
+        load_options(OptionSource(file=write("Tenor,90,100\n6M,25,20\n2Y,24,21")))

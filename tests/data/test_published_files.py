@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from hedgesim.data.reading import read_data
+from hedgesim.data.market.option_files import load_options
+from hedgesim.data.mortality.history_files import load_mortality_history
+from hedgesim.data.mortality.life_files import load_life_table
+from hedgesim.data.preview.reading import read_data
 from hedgesim.data.sources import LifeTableSource, MortalityHistorySource, OptionSource
 
 # file | kind | rows | first | last | column | at | value
@@ -60,7 +63,7 @@ def test_series(shared_data, line):
 def test_chains_keep_put_call_parity(shared_data, name, rows, date, spot, expiry, forward):
     path = shared_data / "market" / f"spx_options_{name}"
     assert read_data(path).rows == rows
-    quotes = OptionSource(file=path).load()
+    quotes = load_options(OptionSource(file=path))
     assert str(quotes.date[0]) == date and quotes.spot[0] == pytest.approx(spot)
     near = quotes.take(
         (quotes.expiry == np.datetime64(expiry)) & (abs(quotes.moneyness - 1) < 0.03)
@@ -92,7 +95,9 @@ def test_tables_by_age(shared_data, name, rows, keys, age, value):
 
 def test_a_select_table_is_the_same_in_both_formats(shared_data):
     folder = shared_data / "mortality"
-    xml, csv = (LifeTableSource(file=folder / f"soa_t3282.{end}").load() for end in ("xml", "csv"))
+    xml, csv = (
+        load_life_table(LifeTableSource(file=folder / f"soa_t3282.{end}")) for end in ("xml", "csv")
+    )
     assert all(np.array_equal(xml.rates(age), csv.rates(age)) for age in range(96))
     assert xml.rates(95)[:2].tolist() == [0.13739, 0.24221]
 
@@ -105,6 +110,6 @@ def test_deaths_over_exposures_give_the_published_rates(shared_data, country, se
     died, exposed = (
         shared_data / f"mortality/{country}_{x}_1x1.txt" for x in ("Deaths", "Exposures")
     )
-    history = MortalityHistorySource(file=died, exposures=exposed, sex=sex).load()
+    history = load_mortality_history(MortalityHistorySource(file=died, exposures=exposed, sex=sex))
     assert history.rates[65, 1990 - history.years[0]] == pytest.approx(rate, rel=0.002)
     assert read_data(died, year=2019).main.sum() == pytest.approx(deaths, abs=1)

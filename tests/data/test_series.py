@@ -10,6 +10,8 @@ import pytest
 from pydantic import ValidationError
 
 from hedgesim.core.errors import InputError
+from hedgesim.data.market.curve_files import load_curves
+from hedgesim.data.market.series_files import load_series
 from hedgesim.data.sources import CurveSource, SeriesSource
 
 
@@ -20,7 +22,7 @@ def prices(first="2001-06-01", last="2001-12-31"):
 
 
 def checked(frame, kind="price", span=None):
-    series = SeriesSource(frame=frame).load(kind)
+    series = load_series(SeriesSource(frame=frame), kind)
     series.check_span(*(span or series.known[[0, -1]]))
     return series
 
@@ -29,24 +31,24 @@ MONTHS = pd.Series([3.0, 4.0, 5.0], pd.date_range("2024-01-01", periods=3, freq=
 
 
 def test_a_monthly_average_is_not_known_on_the_first():
-    rates = SeriesSource(frame=MONTHS).load("rate")
+    rates = load_series(SeriesSource(frame=MONTHS), "rate")
     assert rates.as_of(["2024-01-31", "2024-02-28", "2024-02-29"]).tolist() == [0.03, 0.03, 0.04]
     with pytest.raises(InputError, match="known from 2024-01-31"):
         rates.as_of("2024-01-30")
 
 
 def test_a_stated_lag_counts_from_the_row():
-    assert SeriesSource(frame=MONTHS, lag_days=0).load("rate").as_of("2024-02-01") == 0.04
-    cpi = SeriesSource(frame=100 + MONTHS, lag_days=45).load("cpi")
+    assert load_series(SeriesSource(frame=MONTHS, lag_days=0), "rate").as_of("2024-02-01") == 0.04
+    cpi = load_series(SeriesSource(frame=100 + MONTHS, lag_days=45), "cpi")
     assert cpi.as_of(["2024-03-16", "2024-03-17"]).tolist() == [103, 104]
 
 
 def test_quarters_and_weekly_bars_are_known_at_their_ends():
     quarters = MONTHS.set_axis(pd.date_range("2024-01-01", periods=3, freq="QS"))
-    assert str(SeriesSource(frame=quarters).load("rate").known[0]) == "2024-03-31"
+    assert str(load_series(SeriesSource(frame=quarters), "rate").known[0]) == "2024-03-31"
     mondays = pd.date_range("2024-01-01", periods=3, freq="W-MON")
     bars = pd.DataFrame({"Open": 100, "Close": [101, 102, 103]}, mondays)
-    assert str(SeriesSource(frame=bars).load("price").dates[0]) == "2024-01-05"
+    assert str(load_series(SeriesSource(frame=bars), "price").dates[0]) == "2024-01-05"
 
 
 def test_a_history_is_not_stretched_past_its_end():
@@ -113,38 +115,42 @@ def test_stale_prices_and_rates_that_change_unit(heard):
 def test_price_or_total_return():
     close = prices()
     fund = pd.DataFrame({"Close": close, "Adj Close": close * np.linspace(0.98, 1, close.size)})
-    plain, adjusted = (SeriesSource(frame=fund).load("price", wanted) for wanted in (False, True))
+    plain, adjusted = (
+        load_series(SeriesSource(frame=fund), "price", wanted) for wanted in (False, True)
+    )
     assert (plain.adjusted, plain.values[0]) == (False, close.iloc[0])
     assert (adjusted.adjusted, adjusted.values[0]) == (True, 0.98 * close.iloc[0])
     index = pd.DataFrame({"Close": close, "Adj Close": close})
-    assert not SeriesSource(frame=index, column="Adj Close").load("price").adjusted
-    assert SeriesSource(frame=close.rename("Total Return Index")).load("price").adjusted
+    assert not load_series(SeriesSource(frame=index, column="Adj Close"), "price").adjusted
+    assert load_series(SeriesSource(frame=close.rename("Total Return Index")), "price").adjusted
 
 
 def test_factor_returns_make_an_index_and_a_rate(write):
     path = write(
         ",Mkt-RF,SMB,RF\n202401,1.5,0,0.5\n202402,-3.4,0,0.4\n\nAnnual\n,Mkt-RF,SMB,RF\n2024,9,0,5"
     )
-    index = SeriesSource(file=path).load("price")
+    index = load_series(SeriesSource(file=path), "price")
     assert index.adjusted and index.values == pytest.approx([102, 102 * 0.97])
-    curve = CurveSource(file=path).load()
+    curve = load_curves(CurveSource(file=path))
     assert curve.quote == "zero" and np.exp(curve.values[0, 0] / 12) == pytest.approx(1.005)
 
 
 def test_embedded_history(heard):
-    assert SeriesSource(embedded="sp500").load("price").as_of("2008-10-12") == pytest.approx(899.22)
-    assert SeriesSource(embedded="vix").load("volatility").as_of("2018-02-05") == pytest.approx(
-        0.3732
-    )
-    bills = SeriesSource(embedded="tbill").load("rate")
+    assert load_series(SeriesSource(embedded="sp500"), "price").as_of(
+        "2008-10-12"
+    ) == pytest.approx(899.22)
+    assert load_series(SeriesSource(embedded="vix"), "volatility").as_of(
+        "2018-02-05"
+    ) == pytest.approx(0.3732)
+    bills = load_series(SeriesSource(embedded="tbill"), "rate")
     assert np.exp(bills.as_of("1926-08-30") / 12) == pytest.approx(1.0022)
-    curves = CurveSource(embedded="treasury").load()
+    curves = load_curves(CurveSource(embedded="treasury"))
     assert curves.as_of(["2019-02-27", "2019-02-28"])[:, 0] == pytest.approx([0.0241, 0.0245])
     assert not curves.findings()
-    assert SeriesSource(embedded="core_cpi").load("cpi").as_of("1957-03-27") == 28.5
+    assert load_series(SeriesSource(embedded="core_cpi"), "cpi").as_of("1957-03-27") == 28.5
     assert "CPI-U" in heard.warnings
     with pytest.raises(InputError, match="not a price series"):
-        SeriesSource(embedded="vix").load("price")
+        load_series(SeriesSource(embedded="vix"), "price")
 
 
 def test_a_source_has_one_origin(write):
@@ -159,9 +165,10 @@ def test_a_frame_is_recorded_by_its_content():
     source = SeriesSource.model_validate(prices())
     assert source == SeriesSource(frame=prices()) != SeriesSource(frame=2 * prices())
     assert source.model_dump(mode="json")["frame"].startswith("Series of 152 rows, sha256 ")
-    assert pickle.loads(pickle.dumps(source.load("price"))).values[0] == prices().iloc[0]
+    assert pickle.loads(pickle.dumps(load_series(source, "price"))).values[0] == prices().iloc[0]
 
 
 def test_sources_import_no_pandas():
-    code = "import sys, hedgesim.data.sources, hedgesim.data.text; print('pandas' in sys.modules)"
+    modules = "hedgesim.data.sources, hedgesim.data.tables.text"
+    code = f"import sys, {modules}; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

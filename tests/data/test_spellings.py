@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 from hedgesim.core.errors import InputError
+from hedgesim.data.market.series_files import load_series
 from hedgesim.data.sources import SeriesSource
-from hedgesim.data.text import read_text
+from hedgesim.data.tables.text import read_text
 
 DAYS = ["2023-12-28", "2023-12-29", "2024-01-02"]
 CLOSES = [987.25, 1002.5, 1010.0]
@@ -20,7 +21,7 @@ CLEAN = "Date,Close\n2023-12-28,987.25\n2023-12-29,1002.5\n2024-01-02,1010\n"
 
 def check(source, **keys):
     origin = "frame" if isinstance(source, pd.DataFrame | pd.Series) else "file"
-    series = SeriesSource(**{origin: source}, **keys).load("price")
+    series = load_series(SeriesSource(**{origin: source}, **keys), "price")
     assert series.dates.astype(str).tolist() == DAYS
     assert series.values.tolist() == CLOSES
 
@@ -168,9 +169,11 @@ def test_the_close_is_found_by_its_shape_in_any_language():
     start = np.append(100, close[:-1])
     bars = [start, np.maximum(start, close) + 1, close, np.minimum(start, close) - 1]
     frame = pd.DataFrame(np.transpose(bars), pd.bdate_range("2024-01-01", periods=30), [*"αβγδ"])
-    assert np.array_equal(SeriesSource(frame=frame).load("price").values, close)
+    assert np.array_equal(load_series(SeriesSource(frame=frame), "price").values, close)
     with pytest.raises(InputError, match="`column`"):
-        SeriesSource(frame=frame.assign(α=close + 0.5, β=close + 1, δ=close - 1)).load("price")
+        load_series(
+            SeriesSource(frame=frame.assign(α=close + 0.5, β=close + 1, δ=close - 1)), "price"
+        )
 
 
 def test_a_japanese_code_page_leaves_no_stray_backslash(write):
@@ -219,7 +222,7 @@ def test_a_cell_formatted_as_a_percentage_is_a_decimal(tmp_path, heard):
         book.active.append([day, 0.001 * row])
         book.active.cell(row, 2).number_format = "0.00%"
     book.save(tmp_path / "a.xlsx")
-    rates = SeriesSource(file=tmp_path / "a.xlsx").load("rate")
+    rates = load_series(SeriesSource(file=tmp_path / "a.xlsx"), "rate")
     assert rates.values == pytest.approx([0.002, 0.003, 0.004])
     assert not heard.warnings
 
@@ -238,14 +241,14 @@ def test_series_side_by_side_keep_their_own_dates(write):
 
 def test_two_digit_years_run_back_through_the_century(write):
     rows = [f"12/31/{year % 100:02},{year}" for year in range(1928, 2025)]
-    series = SeriesSource(file=write("\n".join(["Date,Close", *rows[::-1]]))).load("price")
+    series = load_series(SeriesSource(file=write("\n".join(["Date,Close", *rows[::-1]]))), "price")
     assert (series.dates.astype("datetime64[Y]").astype(int) + 1970 == series.values).all()
 
 
 def test_midnights_shown_in_another_zone_keep_their_trading_day(heard):
     days = pd.bdate_range("2024-01-08", periods=10)
     tokyo = pd.Series(100.0 + np.arange(10), days.tz_localize("Asia/Tokyo").tz_convert("UTC"))
-    assert (SeriesSource(frame=tokyo).load("price").dates == days).all()
+    assert (load_series(SeriesSource(frame=tokyo), "price").dates == days).all()
     assert "next day" in heard.warnings
 
 
@@ -296,7 +299,7 @@ MONTHLY = {
 
 @pytest.mark.parametrize("name", MONTHLY)
 def test_months(write, heard, name):
-    cpi = SeriesSource(file=write(MONTHLY[name])).load("cpi")
+    cpi = load_series(SeriesSource(file=write(MONTHLY[name])), "cpi")
     assert cpi.dates.astype(str).tolist() == ["2023-09-01", "2023-10-01", "2023-11-01"]
     assert cpi.known.astype(str).tolist() == ["2023-10-28", "2023-11-28", "2023-12-28"]
     assert cpi.values.tolist() == [100.1, 100.2, 100.3]
@@ -308,5 +311,5 @@ def test_firsts_of_months_settle_their_own_order(write, spelling):
     months = pd.date_range("2020-01-01", periods=24, freq="MS")
     rows = [f"{month:{spelling}},{100 + k}" for k, month in enumerate(months)]
     assert (
-        SeriesSource(file=write("\n".join(["Date,CPI", *rows]))).load("cpi").dates == months
+        load_series(SeriesSource(file=write("\n".join(["Date,CPI", *rows]))), "cpi").dates == months
     ).all()

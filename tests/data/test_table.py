@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.reading import read_data
-from hedgesim.data.table import BadCellsError, read_table
+from hedgesim.data.preview.reading import read_data
+from hedgesim.data.tables.table import BadCellsError, read_table
 
 POLICIES = """
     In force, by policy

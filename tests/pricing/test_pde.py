@@ -8,6 +8,7 @@ import QuantLib
 from scipy.integrate import quad
 
 import hedgesim
+from hedgesim.data.mortality.life_files import load_life_table
 from hedgesim.mortality.table import TableMortality
 from tests.support import (
     BLACK_SCHOLES,
@@ -39,7 +40,7 @@ def test_maturity_and_death_benefits_match_quadrature(engine, rate, volatility):
     quote = hedgesim.price(
         scenario(contract, market, mortality=ILLUSTRATIVE, engine={"name": engine})
     )
-    alive = np.cumprod([1, *1 - TableMortality(**ILLUSTRATIVE).load().rates(70)[:10]])
+    alive = np.cumprod([1, *1 - load_life_table(TableMortality(**ILLUSTRATIVE)).rates(70)[:10]])
 
     def flow(time, year):
         dying = alive[year] - alive[year + 1]

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import hedgesim
-from benchmarks.synthetic import synthetic_book
 from tests.support import (
     BLACK_SCHOLES,
     DAV,
@@ -18,6 +17,7 @@ from tests.support import (
     scenario,
 )
 from validation import books
+from validation.synthetic import synthetic_book
 
 START = "2010-01-04"
 CHARGES = {"when": "anniversary", "charges": [0.05, 0.03]}

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.numerals import is_missing
-from hedgesim.data.table import BadCellsError, Table, listed, read_table
-from hedgesim.data.words import fold
+from hedgesim.data.tables.numerals import is_missing
+from hedgesim.data.tables.table import BadCellsError, Table, listed, read_table
+from hedgesim.data.tables.vocabulary import fold
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import years_between
 from hedgesim.studies.book.settings import BookSettings

@@ -8,14 +8,16 @@ import pandas as pd
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import checks, curve_files, life_files, market_files, units, words
-from hedgesim.data.aged import AgedTable, year_columns
-from hedgesim.data.dated import DatedTable, date_table
-from hedgesim.data.history_files import read_surface
-from hedgesim.data.life_table import LifeTable
-from hedgesim.data.option_files import read_options
-from hedgesim.data.rate_tables import RateFile
-from hedgesim.data.series import History
+from hedgesim.data.market import checks, curve_files, series_files
+from hedgesim.data.market.dated import DatedTable, date_table
+from hedgesim.data.market.option_files import read_options
+from hedgesim.data.market.series import History
+from hedgesim.data.market.tenors import read_tenor
+from hedgesim.data.mortality import life_files
+from hedgesim.data.mortality.aged import AgedTable, year_columns
+from hedgesim.data.mortality.history_files import read_surface
+from hedgesim.data.mortality.life_table import LifeTable
+from hedgesim.data.preview.summary import Kind, Reading
 from hedgesim.data.sources import (
     CurveSource,
     ImprovementSource,
@@ -24,9 +26,9 @@ from hedgesim.data.sources import (
     SeriesKind,
     SeriesSource,
 )
-from hedgesim.data.summary import Kind, Reading
-from hedgesim.data.table import Table
-from hedgesim.data.tenors import read_tenor
+from hedgesim.data.tables import units, vocabulary
+from hedgesim.data.tables.rate_tables import RateFile
+from hedgesim.data.tables.table import Table
 from hedgesim.numerics.arrays import Array, Dates
 
 _SERIES: dict[str | None, SeriesKind] = {
@@ -51,9 +53,9 @@ def by_date(table: Table, kind: Kind | None, keys: dict[str, Any]) -> Reading:
         raise InputError(f"{table.name} has no columns named for tenors, such as 3M and 10Y")
     SeriesSource(**keys)  # refuses the keys that only a curve has
     if source.column or kind:
-        column: str | None = market_files.choose_column(dated, _SERIES.get(kind, "price"))
+        column: str | None = series_files.choose_column(dated, _SERIES.get(kind, "price"))
     else:
-        column = market_files.plain_column(dated, "price")
+        column = series_files.plain_column(dated, "price")
     if column is None:
         notes.warn(f"{table.name} has several series and no plain close: `column` picks one")
         frame = pd.DataFrame(
@@ -61,9 +63,9 @@ def by_date(table: Table, kind: Kind | None, keys: dict[str, Any]) -> Reading:
         )
         return replace(reading, frame=frame)
     kind = kind or _guess_kind(dated, column)
-    dates, values, written = market_files.read_column(dated, column, _SERIES.get(kind, "rate"))
+    dates, values, written = series_files.read_column(dated, column, _SERIES.get(kind, "rate"))
     if kind != "returns":
-        series = market_files.series_of(dated, column, _SERIES[kind])
+        series = series_files.series_of(dated, column, _SERIES[kind])
         _report(series)
     if kind == "price" and checks.is_jumpy(values):
         notes.inform(
@@ -110,7 +112,7 @@ def _curve(reading: Reading, dated: DatedTable, source: CurveSource) -> Reading 
     if named:
         same = [name for name, years in quotes.tenors.items() if years == read_tenor(named)]
         label = (
-            same[0] if same else named if named in frame else market_files.name_column(dated, named)
+            same[0] if same else named if named in frame else series_files.name_column(dated, named)
         )
         if label not in frame:
             return None
@@ -125,23 +127,27 @@ def _guess_kind(dated: DatedTable, column: str) -> Kind:
     dates, values, percent = dated.values(column)
     said = f"{dated.describe(column)} | {dated.title}"
     written = dated.source.units or units.stated(dated.describe(column))
-    if written == "basis_points" and "BP" in said and not words.RATE.within(said):  # the company
+    if (
+        written == "basis_points" and "BP" in said and not vocabulary.RATE.within(said)
+    ):  # the company
         written = dated.source.units
     small = np.median(np.abs(values)) < 25 and np.quantile(values, 0.99) < 100
-    if market_files.stated_units(dated, column) == "percent_a_period":
+    if series_files.stated_units(dated, column) == "percent_a_period":
         return "returns"
-    if words.VOLATILITY.within(said) and np.median(values) < 100:
+    if vocabulary.VOLATILITY.within(said) and np.median(values) < 100:
         return "volatility"
-    levels = not written and not market_files.holds_changes(values)
-    if words.CPI.within(said) and levels and checks.spacing(dates) > 27:
+    levels = not written and not series_files.holds_changes(values)
+    if vocabulary.CPI.within(said) and levels and checks.spacing(dates) > 27:
         return "cpi"
     if written or percent.any():
         return "rate"
-    if words.NOT_INTEREST.within(said) or np.median(values) > 50:
+    if vocabulary.NOT_INTEREST.within(said) or np.median(values) > 50:
         return "price"
-    if words.RATE.within(said):
+    if vocabulary.RATE.within(said):
         return "rate"
-    if not small or any(kind.within(said) for kind in (words.CLOSE, words.LEVEL, words.BAR)):
+    if not small or any(
+        kind.within(said) for kind in (vocabulary.CLOSE, vocabulary.LEVEL, vocabulary.BAR)
+    ):
         return "price"
     quoted_like_rates = values.min() <= 0 or np.allclose(values, values.round(2))
     (notes.inform if quoted_like_rates else notes.warn)(
@@ -152,7 +158,7 @@ def _guess_kind(dated: DatedTable, column: str) -> Kind:
 
 def published(file: RateFile, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     """Sum up a file in one of the SOA's formats."""
-    if kind == "improvement_scale" or words.IMPROVEMENT.within(file.content):
+    if kind == "improvement_scale" or vocabulary.IMPROVEMENT.within(file.content):
         year = keys.pop("year", None)
         scale = life_files.published_scale(file, ImprovementSource(**keys))
         reading = _scale(file.name, file.count, scale, year)
@@ -166,7 +172,7 @@ def by_age(aged: AgedTable, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     """Sum up a life table, an improvement scale or a history of deaths."""
     table, columns = aged.table, aged.columns
     said = " ".join([table.title, *columns])
-    if kind == "improvement_scale" or (kind is None and words.IMPROVEMENT.within(said)):
+    if kind == "improvement_scale" or (kind is None and vocabulary.IMPROVEMENT.within(said)):
         year = keys.pop("year", None)
         scale = life_files.plain_scale(aged, ImprovementSource(**keys))
         return replace(_scale(table.name, len(table), scale, year), columns=columns)
@@ -190,7 +196,7 @@ def by_age(aged: AgedTable, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     if (
         years.size > 1
         and kind != "life_table"
-        and not any(map(words.DEATH_PROBABILITY.within, probable))
+        and not any(map(vocabulary.DEATH_PROBABILITY.within, probable))
     ):
         reading = replace(reading, kind="mortality_history")
     if len(aged.sexes()) > 1 and not (source.sex or source.column):

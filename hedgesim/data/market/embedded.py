@@ -11,9 +11,9 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.series import CurveHistory, TimeSeries
+from hedgesim.data.market.series import CurveHistory, TimeSeries
 from hedgesim.data.sources import SeriesKind
-from hedgesim.data.text import read_text
+from hedgesim.data.tables.text import read_text
 from hedgesim.numerics.arrays import Array, Dates
 
 CPI_LAG_DAYS = 28

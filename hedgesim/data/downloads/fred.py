@@ -14,7 +14,7 @@ from typing import NamedTuple
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import drafting
-from hedgesim.data.text import check_size, read_text
+from hedgesim.data.tables.text import check_size, read_text
 
 URL = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 

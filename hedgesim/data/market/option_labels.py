@@ -8,36 +8,25 @@ import pyarrow as pa
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.date_text import read_date
-from hedgesim.data.dates import parse_dates
-from hedgesim.data.words import Words
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.date_text import read_date
+from hedgesim.data.tables.dates import parse_dates
+from hedgesim.data.tables.vocabulary import LISTS, Words
 
-QUOTE_DATE = Words(
-    "date, quote date, quote datetime, quotedate, trade date, as of, as of date, valuation date,"
-    " data date, datum, fecha, data"
-)
-EXPIRY = Words(
-    "expiration, expiration date, expiry, expiry date, expire date, exdate, maturity date,"
-    " days to expiry, days to maturity, time to maturity, time to expiry, verfall*, vencimiento"
-)
-STRIKE = Words("strike, strikes, strike price, k, basispreis, prix d exercice, ejercicio")
-MONEYNESS = Words("moneyness, k s, relative strike")
-SPOT = Words(
-    "spot, s, underlying price, underlying last, underlying close, active underlying price*,"
-    " active underlying price 1545, spot price, index level"
-)
-RIGHT = Words("type, option type, call put, put call, cp, cp flag, right")
-ROOT = Words("root")
-CALLS = Words("call, calls, c")
-PUTS = Words("put, puts, p")
-BID = Words("bid, best bid, bid price, bid eod, geld")
-ASK = Words("ask, offer, best offer, best ask, ask price, ask eod, brief")
-OPEN = Words("open int, open interest, oi")
-VOLATILITY = Words(
-    "iv, ivol, vol, sigma, volatil*, implied vol*, impl vol*, implied volatility 1545, mid iv,"
-    " implizite volatilitat, volatilite implicite, volatilidad implicita"
-)
+_OPTIONS = LISTS["options"]
+QUOTE_DATE = Words(_OPTIONS["quote_date"])
+EXPIRY = Words(_OPTIONS["expiry"])
+STRIKE = Words(_OPTIONS["strike"])
+MONEYNESS = Words(_OPTIONS["moneyness"])
+SPOT = Words(_OPTIONS["spot"])
+RIGHT = Words(_OPTIONS["right"])
+ROOT = Words(_OPTIONS["root"])
+CALLS = Words(_OPTIONS["calls"])
+PUTS = Words(_OPTIONS["puts"])
+BID = Words(_OPTIONS["bid"])
+ASK = Words(_OPTIONS["ask"])
+OPEN = Words(_OPTIONS["open"])
+VOLATILITY = Words(_OPTIONS["volatility"])
 
 _STANDARD = re.compile(r"([A-Z]+\d?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
 # Cboe's before 2019: the month is a letter, A to L for calls and M to X for puts.
@@ -58,7 +47,7 @@ class Symbol(NamedTuple):
 
 def unsided(label: str) -> str:
     """Return a header such as "Call Bid" without its side."""
-    return re.sub(r"^(calls?|puts?|c|p) | (call|put)$| ?%", "", words.fold(label))
+    return re.sub(r"^(calls?|puts?|c|p) | (call|put)$| ?%", "", vocabulary.fold(label))
 
 
 def read_symbol(text: str) -> Symbol | None:
@@ -81,7 +70,7 @@ def read_symbol(text: str) -> Symbol | None:
 
 def read_level(label: str) -> float | None:
     """Return the strike or moneyness that heads a column: 4500, 0.9, 90% or ATM."""
-    if words.fold(label) == "atm":
+    if vocabulary.fold(label) == "atm":
         return 1.0
     found = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(%?)", label)
     return float(found[1].replace(",", ".")) / (100 if found[2] else 1) if found else None

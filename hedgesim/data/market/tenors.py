@@ -5,15 +5,10 @@ import unicodedata
 from collections import defaultdict
 
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
+from hedgesim.data.tables import vocabulary
 
-_UNITS = {
-    1.0: "years?|yrs?|y|jahren?|jahre?|j|ans?|années?|a|años?|anos?|anni|anno|jaar|år|lata?"
-    "|лет|года?",
-    1 / 12: "months?|mths?|mos?|m|monaten?|monate?|mois|meses|mesi|mese?|mês|maanden|maand|мес",
-    7 / 365.25: "weeks?|wks?|w|wochen?|semaines?|semanas?",
-    1 / 365.25: "days?|d|tage?|jours?|d[ií]as?",
-}
+_YEARS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
+_UNITS = {_YEARS[unit]: names for unit, names in vocabulary.LISTS["tenor_units"].items()}
 _UNSPACED = {"年": "y ", "년": "y ", "ヶ月": "m ", "か月": "m ", "个月": "m ", "개월": "m "}
 _ANY_UNIT = "|".join(f"({names})" for names in _UNITS.values())
 _TERM = re.compile(rf"(?<!\d)(?<!\d[.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{_ANY_UNIT})(?![^\W\d_])")
@@ -49,7 +44,7 @@ def naming(texts: list[str]) -> str:
 
 def family(text: str) -> str:
     """Return what is left of a label without its term, which a curve's columns should share."""
-    return re.sub(r"\d| ", "", words.fold(_TERM.sub("", _plain(text))))
+    return re.sub(r"\d| ", "", vocabulary.fold(_TERM.sub("", _plain(text))))
 
 
 def _plain(text: str) -> str:

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.grid import TEXT, Grid
-from hedgesim.data.numerals import is_number, matches, parse_numbers
-from hedgesim.data.words import fold
+from hedgesim.data.tables.grid import TEXT, Grid
+from hedgesim.data.tables.numerals import is_number, matches, parse_numbers
+from hedgesim.data.tables.vocabulary import fold
 from hedgesim.numerics.arrays import Array
 
 _MARKER = r"(?i)^row ?\\ ?column$"

@@ -22,12 +22,13 @@ from numpy.typing import NDArray
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.dates import LATEST_YEAR, Stamps, parse_dates
-from hedgesim.data.files import open_grid
-from hedgesim.data.grid import Grid
-from hedgesim.data.layout import find_layout
-from hedgesim.data.numerals import (
+from hedgesim.data.sources import Source
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.dates import LATEST_YEAR, Stamps, parse_dates
+from hedgesim.data.tables.files import open_grid
+from hedgesim.data.tables.grid import Grid
+from hedgesim.data.tables.layout import find_layout
+from hedgesim.data.tables.numerals import (
     Cells,
     Mask,
     Numbers,
@@ -36,8 +37,7 @@ from hedgesim.data.numerals import (
     is_number,
     parse_numbers,
 )
-from hedgesim.data.sources import Source
-from hedgesim.data.words import Words, fold
+from hedgesim.data.tables.vocabulary import Words, fold
 from hedgesim.numerics.arrays import Array, Dates, Integers, Values
 
 _LISTED = 20
@@ -185,8 +185,8 @@ class Table:
         """Return decimals. Cells are percentages if they, or their header, carry the sign."""
         read = self.face_values(column, required)
         heading = " ".join(self.headings(self.column(column)))
-        bare = 100 if words.PERCENT.within(heading) else 1
-        bare = 10_000 if words.BASIS_POINTS.within(heading) else bare
+        bare = 100 if vocabulary.PERCENT.within(heading) else 1
+        bare = 10_000 if vocabulary.BASIS_POINTS.within(heading) else bare
         return read.values / np.where(read.percent, 100, bare)
 
     def stamps(self, column: str, latest_year: int = LATEST_YEAR) -> Stamps:
@@ -268,7 +268,7 @@ class Table:
     def _table_mark(self) -> str | None:
         """The decimal mark that the other columns prove, if they agree."""
         sample = self._body.take(slice(None, None, len(self) // 500 + 1))
-        places = [k for name, k in self._places.items() if not words.DATE.name(name)]
+        places = [k for name, k in self._places.items() if not vocabulary.DATE.name(name)]
         marks = {decimal_marks(sample.column(k))[0] for k in places[:50]} - {None}
         return marks.pop() if len(marks) == 1 else None
 
@@ -287,7 +287,9 @@ def _distinct_names(labels: list[str], above: list[list[str]]) -> list[str]:
     """Name each column, telling repeated names apart by the rows above them."""
     names = [" ".join(label.split()) for label in labels]
     own = [[row[k] for row in above[-4:]] for k in range(len(names))]
-    own[0] = [text for text in own[0] if words.DATE.name(text) or words.AGE.name(text)]  # no title
+    own[0] = [
+        text for text in own[0] if vocabulary.DATE.name(text) or vocabulary.AGE.name(text)
+    ]  # no title
     spanning = [[""] * len(above[-4:])]  # a merged cell is filled only at its left
     for cells in own[1:]:
         spanning.append([a or b for a, b in zip(cells, spanning[-1], strict=True)])

@@ -7,10 +7,10 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.numerals import Mask
 from hedgesim.data.sources import Sex
-from hedgesim.data.table import Table, listed
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.numerals import Mask
+from hedgesim.data.tables.table import Table, listed
 from hedgesim.numerics.arrays import Array, Integers
 
 OLDEST = 150
@@ -30,18 +30,18 @@ class AgedTable:
         years = None if self.years is None else self.years[rows]
         return replace(self, table=self.table.take(rows), ages=self.ages[rows], years=years)
 
-    def about(self, kind: words.Words) -> list[str]:
+    def about(self, kind: vocabulary.Words) -> list[str]:
         """Return the columns whose names have one of these words."""
         return [name for name in self.columns if kind.within(name)]
 
     def sexes(self) -> list[str]:
         """Return the sexes that the table tells apart."""
-        by_row = self.table.called(words.SEX)
+        by_row = self.table.called(vocabulary.SEX)
         found = (
             map(sex_of, self.table.distinct(by_row[0])) if by_row else map(self._sex, self.columns)
         )
         named = set(found)
-        return [sex for sex in words.SEXES if sex in named]
+        return [sex for sex in vocabulary.SEXES if sex in named]
 
     def _sex(self, column: str) -> str | None:
         return sex_of(column) or sex_of(self.table.group(column))
@@ -57,7 +57,7 @@ class AgedTable:
         if sex not in named:
             has = f"it has {listed(named)}" if named else "it names no sex"
             raise InputError(f"{name} has no rates for {sex!r}; {has}. Check `sex` and `column`")
-        if by_row := self.table.called(words.SEX):
+        if by_row := self.table.called(vocabulary.SEX):
             labels = [text for text in self.table.distinct(by_row[0]) if sex_of(text) == sex]
             return self.take(np.isin(self.table.text(by_row[0]), labels))
         return replace(self, columns=[n for n in self.columns if not sexes or self._sex(n) == sex])
@@ -86,22 +86,24 @@ class AgedTable:
 
 def sex_of(text: str) -> str | None:
     """Return the one sex that a label names. A single letter counts only at its end."""
-    last = words.fold(text).rpartition(" ")[2]
+    last = vocabulary.fold(text).rpartition(" ")[2]
     spelled = " ".join(
-        word for word in words.fold(text).split() if len(word) > 1 or not word.isascii()
+        word for word in vocabulary.fold(text).split() if len(word) > 1 or not word.isascii()
     )
-    found = [sex for sex, kind in words.SEXES.items() if kind.within(spelled) or kind.name(last)]
+    found = [
+        sex for sex, kind in vocabulary.SEXES.items() if kind.within(spelled) or kind.name(last)
+    ]
     return found[0] if len(found) == 1 else None
 
 
 def age_column(table: Table) -> str | None:
     """Return the column of ages: the one so named, or a first column that counts up by ones."""
-    named = table.called(words.AGE) or [n for n in table.names[:3] if words.AGE.within(n)]
+    named = table.called(vocabulary.AGE) or [n for n in table.names[:3] if vocabulary.AGE.within(n)]
     for name in named:
         if _AGE.fullmatch(table.cells(name)[len(table) // 2].as_py()):
             return name
     cells = table.cells(table.names[0])
-    if words.TENOR.name(table.names[0]):
+    if vocabulary.TENOR.name(table.names[0]):
         return None
     if 5 <= len(table) <= OLDEST and all(text.isdecimal() for text in cells.to_pylist()):
         counted = np.array(cells.to_pylist(), dtype=float)
@@ -117,18 +119,18 @@ def age_table(table: Table) -> AgedTable:
         raise InputError(
             f"{table.name} has no column of ages among {listed(table.names)}: call it age"
         )
-    if table.labels[column] and not words.AGE.within(column):
+    if table.labels[column] and not vocabulary.AGE.within(column):
         notes.warn(f"{table.name}: column {column!r} counts up by ones, and is taken for ages")
     coded = table.cells(column).dictionary_encode()
     ages = np.array([_read_age(text) for text in coded.dictionary.to_pylist()])[coded.indices]
     table.reject(ages < 0, column, "is not a single year of age")
-    periods = [name for name in table.called(words.DATE) if table.is_numeric(name)]
-    years, dated = None, (table.called(words.YEAR) + periods)[:1]
+    periods = [name for name in table.called(vocabulary.DATE) if table.is_numeric(name)]
+    years, dated = None, (table.called(vocabulary.YEAR) + periods)[:1]
     for name in dated:
         values = table.numbers(name)
         table.reject((values < 1600) | (values > 2300) | (values % 1 > 0), name, "is not a year")
         years = values.astype(np.int64)
-    used = [column, *dated, *table.called(words.SEX)]
+    used = [column, *dated, *table.called(vocabulary.SEX)]
     columns = [name for name in table.names if name not in used and table.is_numeric(name)]
     # Some tables repeat the ages beside each sex.
     columns = [name for name in columns if not table.cells(name).equals(table.cells(column))]

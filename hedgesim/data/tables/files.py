@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import grid as grids
-from hedgesim.data.grid import TEXT, Grid
-from hedgesim.data.numerals import Cells, is_number
-from hedgesim.data.rate_tables import RateFile, is_xml, read_export, read_xtbml
 from hedgesim.data.sources import Source
-from hedgesim.data.text import check_size, decode, read_bytes
+from hedgesim.data.tables import grid as grids
+from hedgesim.data.tables.grid import TEXT, Grid
+from hedgesim.data.tables.numerals import Cells, is_number
+from hedgesim.data.tables.rate_tables import RateFile, is_xml, read_export, read_xtbml
+from hedgesim.data.tables.text import check_size, decode, read_bytes
 
 # A typed 1.234 is written 1.2340, which nobody could take for a thousand.
 _THOUSAND_LIKE = r"^(-?[1-9]\d{0,2}\.\d{3})(%?)$", r"\10\2"

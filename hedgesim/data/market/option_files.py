@@ -11,13 +11,14 @@ import pyarrow as pa
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import option_labels as labels
-from hedgesim.data import tenors, units, words
-from hedgesim.data.dates import is_date, parse_dates
-from hedgesim.data.numerals import matches
-from hedgesim.data.options import OptionQuotes
+from hedgesim.data.market import option_labels as labels
+from hedgesim.data.market import tenors
+from hedgesim.data.market.options import OptionQuotes
 from hedgesim.data.sources import OptionSource
-from hedgesim.data.table import Table, listed, read_table
+from hedgesim.data.tables import units, vocabulary
+from hedgesim.data.tables.dates import is_date, parse_dates
+from hedgesim.data.tables.numerals import matches
+from hedgesim.data.tables.table import Table, listed, read_table
 from hedgesim.numerics.arrays import Array
 
 Fields = dict[str, Any]
@@ -47,7 +48,7 @@ def holds_options(table: Table) -> bool:
     """Tell whether a table has strikes or volatilities by term."""
     if table.called(labels.STRIKE) or table.called(labels.MONEYNESS) or table.called(labels.CALLS):
         return True
-    terms = table.called(words.TENOR) + table.called(labels.EXPIRY)
+    terms = table.called(vocabulary.TENOR) + table.called(labels.EXPIRY)
     across = [labels.read_level(name) for name in table.names[1:]]
     if len(across) > 1 and all(across):
         return bool(terms or tenors.read_tenor(table.cells(table.names[0])[0].as_py()))
@@ -85,7 +86,7 @@ def _row_fields(table: Table, has_terms: bool) -> Fields:
     fields: Fields = {}
     for name in table.called(labels.QUOTE_DATE)[:1]:
         fields["date"] = table.dates(name)
-    for name in [] if has_terms else table.called(words.TENOR) + table.called(labels.EXPIRY):
+    for name in [] if has_terms else table.called(vocabulary.TENOR) + table.called(labels.EXPIRY):
         cells = table.cells(name)
         if np.mean(is_date(cells) | matches(cells, r"^(\d{5}|\d{8})$")) > 0.5:
             fields["expiry"] = table.dates(name)
@@ -99,7 +100,7 @@ def _row_fields(table: Table, has_terms: bool) -> Fields:
         for name in table.called(kind)[:1]:
             values = table.rates(name)
             table.reject(values <= 0, name, "is not positive")
-            relative = table.face_values(name).percent.any() or words.PERCENT.within(name)
+            relative = table.face_values(name).percent.any() or vocabulary.PERCENT.within(name)
             fields["moneyness" if relative else key] = values
     for name in table.called(labels.ROOT)[:1]:
         fields["root"] = table.text(name).astype(str)
@@ -113,7 +114,7 @@ def _row_fields(table: Table, has_terms: bool) -> Fields:
 def _years(table: Table, column: str) -> Array:
     texts = table.distinct(column)
     bare = {text: number for text in texts if (number := tenors.as_number(text)) is not None}
-    context = "days" if words.fold(column) == "dte" else column
+    context = "days" if vocabulary.fold(column) == "dte" else column
     unit = tenors.bare_unit([*bare.values()], context, table.name) if bare else 1
     years = {text: bare[text] * unit if text in bare else tenors.read_tenor(text) for text in texts}
     found = np.array([years[text] for text in table.text(column)], dtype=float)
@@ -161,7 +162,9 @@ def _quotes(table: Table, names: list[str], chain: bool) -> Fields:
             if kind.name(label):
                 fields[key] = table.numbers(name, required=False)
                 table.reject(fields[key] < 0, name, "is negative")
-        if labels.VOLATILITY.name(label) and not (chain and words.fold(label) == "vol"):  # volume
+        if labels.VOLATILITY.name(label) and not (
+            chain and vocabulary.fold(label) == "vol"
+        ):  # volume
             fields["volatility"], fields["percent"], _ = table.face_values(name)
         if labels.read_symbol(table.cells(name)[0].as_py()):
             read = [labels.read_symbol(text) for text in table.text(name)]

@@ -12,15 +12,15 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.dates import is_date
-from hedgesim.data.grid import SPACES, WIDE_SPACES, Grid, check_cells
-from hedgesim.data.numerals import Mask, is_missing, is_number, matches
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.dates import is_date
+from hedgesim.data.tables.grid import SPACES, WIDE_SPACES, Grid, check_cells
+from hedgesim.data.tables.numerals import Mask, is_missing, is_number, matches
 from hedgesim.numerics.arrays import Integers
 
 _SAMPLE = 60
 _HEADER_ROWS = 60
-_KEY_WORDS = (words.DATE, words.YEAR, words.AGE)
+_KEY_WORDS = (vocabulary.DATE, vocabulary.YEAR, vocabulary.AGE)
 _DATA, _FLAWED, _NOTE, _HEADER, _REPEAT = range(5)
 
 
@@ -92,7 +92,7 @@ def _names_key(row: list[str], key: int) -> bool:
 
 
 def _is_total(row: list[str]) -> bool:
-    return words.TOTALS.name(next(filter(None, row)))
+    return vocabulary.TOTALS.name(next(filter(None, row)))
 
 
 def _find_body(grid: Grid, key: int, valued: Integers, only: bool) -> Integers:
@@ -212,11 +212,11 @@ def _find_header(top: list[list[str]], key: int, valued: Integers) -> int | None
         row = top[index] + [""] * (max([key, *others]) + 1)
         cells = [row[column] for column in others if row[column]] if others else row[key : key + 1]
         filled = len(cells) / max(len(others), 1)
-        named = [words.CLOSE, words.PRICE, words.DEATH_PROBABILITY]
+        named = [vocabulary.CLOSE, vocabulary.PRICE, vocabulary.DEATH_PROBABILITY]
         return (
             filled >= 0.5,
             min(filled, 0.7),
-            not all(words.PERCENT.name(cell) for cell in cells),
+            not all(vocabulary.PERCENT.name(cell) for cell in cells),
             _names_key(row, key),
             any(kind.name(cell) for kind in named for cell in cells),
             not all(re.fullmatch(r"[-\d.,]+", cell) for cell in cells),

@@ -7,14 +7,15 @@ import pyarrow as pa
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import checks, words
-from hedgesim.data.date_text import month_number
-from hedgesim.data.dates import Stamps, in_order, is_date, parse_dates
-from hedgesim.data.embedded import CPI_LAG_DAYS, month_ends
-from hedgesim.data.grid import Grid, from_rows
-from hedgesim.data.numerals import Mask, is_number, matches
+from hedgesim.data.market import checks
+from hedgesim.data.market.embedded import CPI_LAG_DAYS, month_ends
 from hedgesim.data.sources import DatedSource
-from hedgesim.data.table import Table, listed
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.date_text import month_number
+from hedgesim.data.tables.dates import Stamps, in_order, is_date, parse_dates
+from hedgesim.data.tables.grid import Grid, from_rows
+from hedgesim.data.tables.numerals import Mask, is_number, matches
+from hedgesim.data.tables.table import Table, listed
 from hedgesim.numerics.arrays import Array, Dates, Integers
 
 _PERIODS = {1: "month", 3: "quarter", 12: "year"}
@@ -38,7 +39,7 @@ class DatedTable:
     @property
     def has_bars(self) -> bool:
         """Whether the columns are the open, high, low and so on of one series."""
-        return any(words.BAR.name(name) for name in self.columns)
+        return any(vocabulary.BAR.name(name) for name in self.columns)
 
     @property
     def title(self) -> str:
@@ -53,7 +54,7 @@ class DatedTable:
     def describe(self, column: str) -> str:
         """Return all that the file says of a column, with any cells that every row repeats."""
         texts = self.table.headings(column)
-        if len(self.columns) == 1 or words.VALUE.name(column):
+        if len(self.columns) == 1 or vocabulary.VALUE.name(column):
             for other in self.table.names[:60]:
                 cells = self.table.distinct(other)
                 texts += cells if other not in self.columns and len(cells) == 1 else []
@@ -149,7 +150,9 @@ def date_table(table: Table, source: DatedSource) -> DatedTable:
     used, stamps = _find_dates(table, source)
     table.reject(stamps.bad, used[0], "is not a date")
     columns = [name for name in _beside(table, used[0]) if name not in used]
-    columns = [name for name in columns if table.is_numeric(name) and not words.DATE.name(name)]
+    columns = [
+        name for name in columns if table.is_numeric(name) and not vocabulary.DATE.name(name)
+    ]
     columns = columns or [n for n in table.names if n not in used and table.is_numeric(n)]
     if not columns or np.isnat(stamps.days).all():
         raise InputError(f"{table.name} has no numbers by date; its columns: {listed(table.names)}")
@@ -192,10 +195,12 @@ def _find_dates(table: Table, source: DatedSource) -> tuple[list[str], Stamps]:
     if written:
         chosen = _choose(table, written, source)
         return [chosen, *written], table.stamps(chosen)
-    parts = [names[0] for kind in (words.YEAR, words.MONTH) if (names := table.called(kind))]
+    parts = [
+        names[0] for kind in (vocabulary.YEAR, vocabulary.MONTH) if (names := table.called(kind))
+    ]
     if len(parts) == 2:
-        return _from_parts(table, parts + table.called(words.DAY)[:1])
-    named = table.called(words.DATE) + table.called(words.YEAR)
+        return _from_parts(table, parts + table.called(vocabulary.DAY)[:1])
+    named = table.called(vocabulary.DATE) + table.called(vocabulary.YEAR)
     unnamed = [name for name, label in table.labels.items() if not label][:3]
     for name in [*named, table.names[0], *unnamed]:
         stamps = table.stamps(name)
@@ -217,7 +222,7 @@ def _holds_dates(sample: Table, column: str) -> bool:
 
 
 def _choose(table: Table, written: list[str], source: DatedSource) -> str:
-    named = [name for name in written if words.DATE.name(table.labels[name])] or written
+    named = [name for name in written if vocabulary.DATE.name(table.labels[name])] or written
     if len(named) == 1:
         return named[0]
     read = [table.stamps(name) for name in named]
@@ -255,10 +260,10 @@ def _from_parts(table: Table, columns: list[str]) -> tuple[list[str], Stamps]:
 
 def _months_down(table: Table) -> Table:
     """Lay out a table of years by months with a row for each month."""
-    months = {month_number(words.fold(name)): name for name in table.names}
+    months = {month_number(vocabulary.fold(name)): name for name in table.names}
     if not all(month in months for month in range(1, 13)):
         return table
-    years = table.text((table.called(words.YEAR) or table.names)[0])
+    years = table.text((table.called(vocabulary.YEAR) or table.names)[0])
     cells = {month: table.text(months[month]) for month in range(1, 13)}
     rows = [[f"{year}-{m:02}", cells[m][k]] for k, year in enumerate(years) for m in cells]
     grid = from_rows([["month", " ".join(table.preamble.split()) or "value"], *rows], table.name)

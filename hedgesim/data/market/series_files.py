@@ -7,16 +7,17 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import checks, embedded, units, words
-from hedgesim.data.dated import DatedTable, read_dated
-from hedgesim.data.files import open_grid
-from hedgesim.data.series import TimeSeries
+from hedgesim.data.market import checks, embedded
+from hedgesim.data.market.dated import DatedTable, read_dated
+from hedgesim.data.market.series import TimeSeries
+from hedgesim.data.market.tenors import read_tenor
 from hedgesim.data.sources import SeriesKind, SeriesSource, Units
-from hedgesim.data.table import listed
-from hedgesim.data.tenors import read_tenor
+from hedgesim.data.tables import units, vocabulary
+from hedgesim.data.tables.files import open_grid
+from hedgesim.data.tables.table import listed
 from hedgesim.numerics.arrays import Array, Dates
 
-_SUBJECTS = {"rate": words.RATE, "volatility": words.VOLATILITY, "cpi": words.CPI}
+_SUBJECTS = {"rate": vocabulary.RATE, "volatility": vocabulary.VOLATILITY, "cpi": vocabulary.CPI}
 _PERIODS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1}
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 
@@ -43,7 +44,7 @@ def load_series(source: SeriesSource, kind: SeriesKind, total_return: bool = Fal
 def series_of(dated: DatedTable, column: str, kind: SeriesKind) -> TimeSeries:
     """Return a column as a series, dated by when each value was known."""
     name = dated.table.name
-    compounded = kind == "price" and words.EXCESS_RETURN.name(column)
+    compounded = kind == "price" and vocabulary.EXCESS_RETURN.name(column)
     dates, values, written = read_column(dated, column, "rate" if compounded else kind)
     notes.inform(
         f"{name}: read column {column!r} as a {checks.frequency(dates)} {kind} series"
@@ -90,15 +91,15 @@ def holds_changes(values: Array) -> bool:
 
 def stated_units(dated: DatedTable, column: str) -> Units | None:
     """Return the units that the file gives for a column."""
-    returns = dated.table.called(words.EXCESS_RETURN)
-    if returns and dated.table.called(words.RISK_FREE_RETURN):  # a file of factor returns
+    returns = dated.table.called(vocabulary.EXCESS_RETURN)
+    if returns and dated.table.called(vocabulary.RISK_FREE_RETURN):  # a file of factor returns
         return "percent_a_period"
     return units.stated(dated.describe(column), dated.table.title)
 
 
 def _compound(dated: DatedTable, dates: Dates, excess: Array) -> Array:
     """Return the total return index that excess and risk-free returns make."""
-    names = dated.table.called(words.RISK_FREE_RETURN)
+    names = dated.table.called(vocabulary.RISK_FREE_RETURN)
     free = read_column(dated, names[0], "rate") if names else None
     if free is None or not np.array_equal(free.dates, dates):
         raise InputError(f"{dated.table.name}: excess returns need a column RF on the same dates")
@@ -118,10 +119,10 @@ def name_column(dated: DatedTable, wanted: str) -> str:
     table = dated.table
     if found := table.find(wanted):
         return found
-    tenor, part = read_tenor(wanted), f" {words.fold(wanted)} "
+    tenor, part = read_tenor(wanted), f" {vocabulary.fold(wanted)} "
     for fits in (
         lambda text: tenor is not None and len(wanted) < 10 and read_tenor(text) == tenor,
-        lambda text: part in f" {words.fold(text)} ",
+        lambda text: part in f" {vocabulary.fold(text)} ",
     ):
         names = [name for name in dated.columns if any(map(fits, table.headings(name)))]
         if len(names) == 1:
@@ -146,32 +147,32 @@ def choose_column(dated: DatedTable, kind: SeriesKind, total_return: bool = Fals
 def plain_column(dated: DatedTable, kind: SeriesKind, total_return: bool = False) -> str | None:
     """Return the column that plainly holds this kind of series, if there is one."""
     labels = dated.table.labels
-    names = [name for name in dated.columns if not words.PREVIOUS.within(name)]
+    names = [name for name in dated.columns if not vocabulary.PREVIOUS.within(name)]
     if kind != "price":
         about = [name for name in names if _SUBJECTS[kind].within(dated.describe(name))]
-        free = dated.table.called(words.RISK_FREE_RETURN) if kind == "rate" else []
+        free = dated.table.called(vocabulary.RISK_FREE_RETURN) if kind == "rate" else []
         names = free or about or names
     if len(dated.columns) == 1:
         names = dated.columns
-    if len(names) == 1 and (kind == "volatility" or not words.BAR.name(names[0])):
+    if len(names) == 1 and (kind == "volatility" or not vocabulary.BAR.name(names[0])):
         return names[0]
     tests: list[Callable[[str], bool]] = [
         lambda name: total_return and _says_adjusted(name) and _is_close(name, adjusted=True),
-        lambda name: _is_close(name) and not words.fold(labels[name]).startswith("last"),
+        lambda name: _is_close(name) and not vocabulary.fold(labels[name]).startswith("last"),
         _is_close,
         lambda name: _is_close(name, adjusted=True),
-        lambda name: words.PRICE.name(name) and dated.has_bars,
-        words.VALUE.name,
-        lambda name: words.RATE.name(name) and kind == "rate",
-        lambda name: words.EXCESS_RETURN.name(name) and kind == "price",
-        lambda name: len(names) == 2 and dated.has_bars and not words.BAR.name(name),
+        lambda name: vocabulary.PRICE.name(name) and dated.has_bars,
+        vocabulary.VALUE.name,
+        lambda name: vocabulary.RATE.name(name) and kind == "rate",
+        lambda name: vocabulary.EXCESS_RETURN.name(name) and kind == "price",
+        lambda name: len(names) == 2 and dated.has_bars and not vocabulary.BAR.name(name),
     ]
     found = next(filter(None, ([*filter(test, names)] for test in tests)), [])
     if not found and (close := _close_by_shape(dated)):
         notes.inform(f"{dated.table.name}: {close!r} is the close, as each open follows it")
         return close
     if not found and kind == "price":
-        found = [name for name in names if words.PRICE.name(name) and name == labels[name]]
+        found = [name for name in names if vocabulary.PRICE.name(name) and name == labels[name]]
         if len(found) == 1:
             notes.warn(
                 f"{dated.table.name}: of its {len(dated.columns)} columns, {found[0]!r} is taken"
@@ -202,17 +203,21 @@ def _close_by_shape(dated: DatedTable) -> str | None:
 
 
 def _is_close(name: str, adjusted: bool = False) -> bool:
-    return words.CLOSE.within(name) and (adjusted or not _says_adjusted(name))
+    return vocabulary.CLOSE.within(name) and (adjusted or not _says_adjusted(name))
 
 
 def _says_adjusted(text: str) -> bool:
-    return words.ADJUSTED.within(text) or words.TOTAL_RETURN.within(text.replace("TR.", ""))
+    return vocabulary.ADJUSTED.within(text) or vocabulary.TOTAL_RETURN.within(
+        text.replace("TR.", "")
+    )
 
 
 def _is_adjusted(dated: DatedTable, column: str) -> bool:
     """Tell whether a column of prices has its dividends reinvested, and say how that is known."""
     table, said = dated.table, dated.describe(column)
-    if words.TOTAL_RETURN.within(f"{said} | {dated.title}".replace("TR.", "")):  # a field's prefix
+    if vocabulary.TOTAL_RETURN.within(
+        f"{said} | {dated.title}".replace("TR.", "")
+    ):  # a field's prefix
         return True
     twins = [
         name
@@ -226,7 +231,7 @@ def _is_adjusted(dated: DatedTable, column: str) -> bool:
         return differs or not twins  # an index's adjusted close is its close, without dividends
     if differs:
         notes.inform(f"{table.name}: {column!r} leaves out dividends; {twins[0]!r} has them")
-    paid = [table.numbers(name, required=False) for name in table.called(words.DIVIDENDS)]
+    paid = [table.numbers(name, required=False) for name in table.called(vocabulary.DIVIDENDS)]
     if _is_close(column) and not twins and any((amounts > 0).any() for amounts in paid):
         notes.warn(
             f"{table.name} lists dividends and has no adjusted close. In yfinance's downloads,"

@@ -6,22 +6,22 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.aged import AgedTable, age_table, year_columns
-from hedgesim.data.files import open_source
-from hedgesim.data.mortality_history import MortalityHistory
-from hedgesim.data.rate_tables import RateFile
+from hedgesim.data.mortality.aged import AgedTable, age_table, year_columns
+from hedgesim.data.mortality.mortality_history import MortalityHistory
 from hedgesim.data.sources import MortalityHistorySource, Sex, Source
-from hedgesim.data.table import Table, listed, read_table
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.files import open_source
+from hedgesim.data.tables.rate_tables import RateFile
+from hedgesim.data.tables.table import Table, listed, read_table
 from hedgesim.numerics.arrays import Array, Integers
 
 Measure = Literal["death rates", "probabilities of death", "deaths", "exposures", "counts"]
 
-_MEASURES: dict[Measure, words.Words] = {
-    "death rates": words.DEATH_RATE,
-    "exposures": words.EXPOSURES,
-    "probabilities of death": words.DEATH_PROBABILITY,
-    "deaths": words.DEATHS,
+_MEASURES: dict[Measure, vocabulary.Words] = {
+    "death rates": vocabulary.DEATH_RATE,
+    "exposures": vocabulary.EXPOSURES,
+    "probabilities of death": vocabulary.DEATH_PROBABILITY,
+    "deaths": vocabulary.DEATHS,
 }
 
 
@@ -44,7 +44,7 @@ def load_mortality_history(source: MortalityHistorySource) -> MortalityHistory:
         deaths = read_surface(aged, source.sex, source.column, "deaths")
         exposures = read_surface(_open(source.exposures), source.sex, source.column, "exposures")
         return _ratio(deaths, exposures)
-    if not source.column and aged.about(words.DEATHS) and aged.about(words.EXPOSURES):
+    if not source.column and aged.about(vocabulary.DEATHS) and aged.about(vocabulary.EXPOSURES):
         deaths = read_surface(aged, source.sex, None, "deaths")
         return _ratio(deaths, read_surface(aged, source.sex, None, "exposures"))
     read = read_surface(aged, source.sex, source.column)
@@ -71,7 +71,7 @@ def has_years(source: Source) -> bool:
 
 def _open(source: Source) -> AgedTable:
     aged = age_table(read_table(source))
-    if words.COHORT.within(aged.table.title):
+    if vocabulary.COHORT.within(aged.table.title):
         raise InputError(f"{aged.table.name} is by year of birth: use the file by calendar year")
     return aged
 
@@ -85,7 +85,7 @@ def read_surface(
     table, by_year = aged.table, year_columns(aged)
     if aged.years is None and not by_year:
         raise InputError(f"{table.name} has no calendar years: it needs a column called year")
-    kinds = [_MEASURES[wanted]] if wanted else [words.DEATH_RATE, words.DEATH_PROBABILITY]
+    kinds = [_MEASURES[wanted]] if wanted else [vocabulary.DEATH_RATE, vocabulary.DEATH_PROBABILITY]
     names = (
         [table.column(column)]
         if column
@@ -126,7 +126,7 @@ def _ratio(deaths: Surface, exposures: Surface) -> MortalityHistory:
     places = [
         surface.title.partition(",")[0] for surface in (deaths, exposures) if "," in surface.title
     ]
-    if len({words.fold(place) for place in places}) > 1:
+    if len({vocabulary.fold(place) for place in places}) > 1:
         notes.warn(f"{name} may be of different populations: {listed(places)}")
     ages, years = (
         np.intersect1d(deaths.ages, exposures.ages),

@@ -9,14 +9,15 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import checks, embedded, tenors, units, words
-from hedgesim.data.dated import DatedTable, read_dated
-from hedgesim.data.files import open_grid
-from hedgesim.data.market_files import choose_column, load_series, read_column, series_of
-from hedgesim.data.numerals import is_missing
-from hedgesim.data.series import CurveHistory, TimeSeries
+from hedgesim.data.market import checks, embedded, tenors
+from hedgesim.data.market.dated import DatedTable, read_dated
+from hedgesim.data.market.series import CurveHistory, TimeSeries
+from hedgesim.data.market.series_files import choose_column, load_series, read_column, series_of
 from hedgesim.data.sources import CurveSource, SeriesSource, Units
-from hedgesim.data.table import listed
+from hedgesim.data.tables import units, vocabulary
+from hedgesim.data.tables.files import open_grid
+from hedgesim.data.tables.numerals import is_missing
+from hedgesim.data.tables.table import listed
 from hedgesim.numerics.arrays import Array, Dates
 
 
@@ -105,7 +106,7 @@ def tenor_columns(dated: DatedTable) -> dict[str, float]:
         names = [
             n for n in names if any(fnmatch(x.lower(), pattern.lower()) for x in table.headings(n))
         ]
-    corner = "" if words.DATE.name(dated.date_column) else dated.date_column
+    corner = "" if vocabulary.DATE.name(dated.date_column) else dated.date_column
     context = " ".join([corner, *table.headings(dated.date_column)[1:], table.title])
     years = tenors.read_tenors({name: table.headings(name) for name in names}, context, table.name)
     # A few columns such as "10 Year Return" among many others make no curve.
@@ -132,7 +133,7 @@ def _tenor_column(dated: DatedTable) -> str | None:
         labels = dated.table.distinct(name)
         if name == dated.date_column or not 1 < len(labels) <= 2000:
             continue
-        if words.TENOR.name(name) or 2 * sum(
+        if vocabulary.TENOR.name(name) or 2 * sum(
             tenors.read_tenor(x) is not None for x in labels
         ) > len(labels):
             return name
@@ -154,7 +155,7 @@ def _check_one_unit(values: Array, labels: list[str], name: str) -> None:
 def curves_of(dated: DatedTable, quotes: Quotes, source: CurveSource) -> CurveHistory:
     """Return a table's yields as curves, dated by when each was known."""
     name, labels = dated.table.name, list(quotes.tenors)
-    if words.FORWARD.within(quotes.said):
+    if vocabulary.FORWARD.within(quotes.said):
         raise InputError(f"{name} holds forward rates or discount factors: use par or zero yields")
     notes.inform(f"{name}: read tenors {listed(labels)}, in {quotes.units.replace('_', ' ')}")
     if unused := [n for n in dated.columns if n not in labels and labels[0] in dated.columns]:
@@ -204,7 +205,7 @@ def _convert(
     values: Array, source: CurveSource, said: str, name: str
 ) -> tuple[Array, Literal["par", "zero"]]:
     """Return par yields as they are, and zero rates continuously compounded."""
-    zero = source.compounding is not None or words.ZERO.within(said)
+    zero = source.compounding is not None or vocabulary.ZERO.within(said)
     if (source.quote or ("zero" if zero else "par")) == "par":
         if source.compounding:
             raise InputError(f"{name}: `compounding` is for zero rates; par yields are half-yearly")

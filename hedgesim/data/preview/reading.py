@@ -10,15 +10,16 @@ from pydantic import ValidationError
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import surveys, words
-from hedgesim.data.aged import age_column, age_table
-from hedgesim.data.dated import runs_down
-from hedgesim.data.files import open_source
-from hedgesim.data.option_files import holds_options
-from hedgesim.data.rate_tables import RateFile
+from hedgesim.data.market.dated import runs_down
+from hedgesim.data.market.option_files import holds_options
+from hedgesim.data.mortality.aged import age_column, age_table
+from hedgesim.data.preview import by_kind
+from hedgesim.data.preview.summary import Kind, Reading
 from hedgesim.data.sources import Source, is_frame
-from hedgesim.data.summary import Kind, Reading
-from hedgesim.data.table import Table
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.files import open_source
+from hedgesim.data.tables.rate_tables import RateFile
+from hedgesim.data.tables.table import Table
 
 _BY_AGE = ("life_table", "improvement_scale", "mortality_history")
 
@@ -57,24 +58,24 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
     if isinstance(opened, RateFile):
         if kind not in (None, *_BY_AGE[:2]):
             raise InputError(f"{opened.name} is a table of rates by age: remove `kind`")
-        return surveys.published(opened, kind, keys)
+        return by_kind.published(opened, kind, keys)
     table = Table(runs_down(opened), source, needs_header=False)
     if kind in _BY_AGE or (kind is None and _holds_ages(table)):
-        return surveys.by_age(age_table(table), kind, keys)
+        return by_kind.by_age(age_table(table), kind, keys)
     if (
         kind is None and len(table) > 1 and not any(table.labels.values())
     ):  # a grid's header may be all numbers
         headed = Table(opened, source)
         table = headed if holds_options(headed) else table
     if kind == "options" or (kind is None and holds_options(table)):
-        return surveys.options(Table(opened, source), keys)
-    return surveys.by_date(table, kind, keys)
+        return by_kind.options(Table(opened, source), keys)
+    return by_kind.by_date(table, kind, keys)
 
 
 def _holds_ages(table: Table) -> bool:
     column = age_column(table)
-    named = column is not None and words.AGE.within(column) and words.fold(column) != "x"
-    return named or (column is not None and not table.called(words.DATE))
+    named = column is not None and vocabulary.AGE.within(column) and vocabulary.fold(column) != "x"
+    return named or (column is not None and not table.called(vocabulary.DATE))
 
 
 def _explain(fault: Any) -> str:

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hedgesim.core.errors import InputError
-from hedgesim.data.dates import is_date
-from hedgesim.data.numerals import Cells, is_number, matches
+from hedgesim.data.tables.dates import is_date
+from hedgesim.data.tables.numerals import Cells, is_number, matches
 from hedgesim.numerics.arrays import Integers, Values
 
 MAX_CELLS = 30_000_000

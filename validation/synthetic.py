@@ -1,4 +1,4 @@
-"""Invented books of any size. `python -m benchmarks.synthetic` prints the bundled one."""
+"""Invented books of any size. `python -m validation.synthetic` prints the bundled one."""
 
 import sys
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from hedgesim.core import bundled, notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import units, words
-from hedgesim.data.aged import OLDEST, AgedTable, age_table, year_columns
-from hedgesim.data.files import open_source
-from hedgesim.data.life_table import Improvement, LifeTable
-from hedgesim.data.rate_tables import RateFile, RateTable
+from hedgesim.data.mortality.aged import OLDEST, AgedTable, age_table, year_columns
+from hedgesim.data.mortality.life_table import Improvement, LifeTable
 from hedgesim.data.sources import ImprovementSource, LifeTableSource, Units
-from hedgesim.data.table import Table, listed
+from hedgesim.data.tables import units, vocabulary
+from hedgesim.data.tables.files import open_source
+from hedgesim.data.tables.rate_tables import RateFile, RateTable
+from hedgesim.data.tables.table import Table, listed
 from hedgesim.numerics.arrays import Array, Values
 
 _EMBEDDED = {
@@ -55,7 +55,7 @@ def load_life_table(source: LifeTableSource) -> LifeTable:
 
 def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
     """Return the ultimate table of an SOA file, with the select table that goes before it."""
-    if words.IMPROVEMENT.within(file.content):
+    if vocabulary.IMPROVEMENT.within(file.content):
         raise InputError(f"{file.name} is an improvement scale: give it as `improvement`")
     if source.sex:
         raise InputError(f"{file.name} is one table, {file.title!r}: remove `sex`")
@@ -68,7 +68,7 @@ def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
     elif last.columns.size > 1 or source.year:
         raise InputError(f"{file.name} has no ultimate table, or no rates by `year`")
     divisor = _divisor(tables, source.units, file.name)
-    if file.content and not words.ABOUT_DEATH.within(file.content):
+    if file.content and not vocabulary.ABOUT_DEATH.within(file.content):
         notes.warn(
             f"{file.name} holds rates of {file.content!r}, which are taken as rates of death"
         )
@@ -153,7 +153,7 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
     values, said = matrix[:, 0], " | ".join(aged.table.headings(column))
     given = values[~np.isnan(values)]
     falling = given.size > 2 and (np.diff(given) <= 0).all() and given[0] > given[-1]
-    alive = words.SURVIVORS.within(column) and not words.DEATH_PROBABILITY.within(column)
+    alive = vocabulary.SURVIVORS.within(column) and not vocabulary.DEATH_PROBABILITY.within(column)
     if alive or (falling and given[0] >= 1000):
         notes.inform(f"{name}: q is worked out from the survivors in {column!r}")
         return _checked(name, *_from_survivors(ages, values)), column
@@ -162,8 +162,10 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
         written = units.stated(aged.table.title)
     if not read.percent.any():
         values = values / units.DIVISORS[written or "decimal"]
-    titled = words.DEATH_RATE.within(aged.table.title) and not words.DEATH_PROBABILITY.within(said)
-    if words.DEATH_RATE.within(column) or titled:
+    titled = vocabulary.DEATH_RATE.within(
+        aged.table.title
+    ) and not vocabulary.DEATH_PROBABILITY.within(said)
+    if vocabulary.DEATH_RATE.within(column) or titled:
         notes.inform(f"{name}: {column!r} holds central rates m, and q is 1 − exp(−m)")
         values = -np.expm1(-values)
     else:
@@ -172,8 +174,8 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
 
 
 def _q_column(aged: AgedTable) -> str:
-    kinds = (words.DEATH_PROBABILITY, words.DEATH_RATE, words.SURVIVORS)
-    found = next(filter(None, map(aged.about, (*kinds, words.VALUE))), aged.columns)
+    kinds = (vocabulary.DEATH_PROBABILITY, vocabulary.DEATH_RATE, vocabulary.SURVIVORS)
+    found = next(filter(None, map(aged.about, (*kinds, vocabulary.VALUE))), aged.columns)
     found = [name for name in found if not name.endswith("Lx")] or found  # years lived, not lives
     if len(found) > 1:
         raise InputError(
@@ -239,7 +241,7 @@ def plain_scale(aged: AgedTable, source: ImprovementSource) -> Scale:
     table = aged.table
     by_year = {} if source.column else year_columns(aged)
     names = [source.column] if source.column else [by_year[y] for y in sorted(by_year)]
-    names = names or aged.about(words.IMPROVEMENT) or aged.columns
+    names = names or aged.about(vocabulary.IMPROVEMENT) or aged.columns
     if len(names) > 1 and not by_year:
         raise InputError(f"{table.name} has several scales: set `column` to one of {listed(names)}")
     written = source.units or units.stated(*table.headings(table.column(names[0])), table.title)

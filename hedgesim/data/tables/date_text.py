@@ -5,31 +5,14 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from hedgesim.data.words import fold
+from hedgesim.data.tables.vocabulary import LISTS, fold
 
-_MONTHS = (
-    "january januar janner janvier enero gennaio janeiro januari styczen stycznia ocak"
-    " января январь",
-    "february februar fevrier febrero febbraio fevereiro februari luty lutego subat"
-    " февраля февраль",
-    "march marz maerz mrz mars marzo marco maart mrt marts marzec marca mart maret марта",
-    "april avril abril aprile kwiecien kwietnia nisan апреля апрель",
-    "may mai mayo maggio maio mei maj maja mayis мая май",
-    "june juni juin junio giugno junho czerwiec czerwca haziran июня июнь",
-    "july juli juillet julio luglio julho lipiec lipca temmuz июля июль",
-    "august aout agosto augustus augusti sierpien sierpnia agustos agustus августа",
-    "september septembre septiembre settembre setembro wrzesien wrzesnia eylul сентября сентябрь",
-    "october oktober octobre octubre ottobre outubro pazdziernika ekim октября октябрь",
-    "november novembre noviembre novembro listopada kasim ноября ноябрь",
-    "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia aralik"
-    " декабря декабрь",
-)
-_MONTH_NAMES = [(fold(name), k + 1) for k, names in enumerate(_MONTHS) for name in names.split()]
-_WEEKDAYS = (
-    "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag"
-    " freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes"
-    " miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi"
-)
+_MONTH_NAMES = [
+    (fold(name), number)
+    for number, names in enumerate(LISTS["months"].values(), 1)
+    for name in names.split(",")
+]
+_WEEKDAYS = fold(LISTS["days"]["weekdays"])
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "del", "of", "r", "г", *map(fold, "年月日년월일")}
 # The year before each Japanese era's first.
 _ERAS = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}

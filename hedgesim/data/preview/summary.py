@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.notes import Note
-from hedgesim.data.table import listed
+from hedgesim.data.tables.table import listed
 
 Kind = Literal[
     "price",

@@ -6,9 +6,9 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import words
-from hedgesim.data.numerals import Mask
 from hedgesim.data.sources import Units
+from hedgesim.data.tables import vocabulary
+from hedgesim.data.tables.numerals import Mask
 from hedgesim.numerics.arrays import Array
 
 DIVISORS: dict[Units, int] = {
@@ -19,12 +19,12 @@ DIVISORS: dict[Units, int] = {
     "basis_points": 10_000,
     "per_100000": 100_000,
 }
-_STATED: dict[Units, words.Words] = {
-    "basis_points": words.BASIS_POINTS,
-    "per_100000": words.PER_100000,
-    "per_mille": words.PER_MILLE,
-    "percent": words.PERCENT,
-    "decimal": words.DECIMAL,
+_STATED: dict[Units, vocabulary.Words] = {
+    "basis_points": vocabulary.BASIS_POINTS,
+    "per_100000": vocabulary.PER_100000,
+    "per_mille": vocabulary.PER_MILLE,
+    "percent": vocabulary.PERCENT,
+    "decimal": vocabulary.DECIMAL,
 }
 _ASK = 'Set `units` to "percent", "decimal" or "basis_points"'
 

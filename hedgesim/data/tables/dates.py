@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.date_text import Written, read_date
-from hedgesim.data.numerals import Cells, Mask, is_missing, matches
+from hedgesim.data.tables.date_text import Written, read_date
+from hedgesim.data.tables.numerals import Cells, Mask, is_missing, matches
 from hedgesim.numerics.arrays import Array, Dates, Integers
 
 LATEST_YEAR = 2049

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data import checks
+from hedgesim.data.market import checks
 from hedgesim.data.sources import SeriesKind
 from hedgesim.numerics.arrays import Array, Dates, Values
 

@@ -1,0 +1,1 @@
+"""Series fetched from their publishers."""

@@ -1,0 +1,1 @@
+"""Prices, rates, curves, volatilities and option quotes, by date."""

@@ -1,0 +1,1 @@
+"""Life tables, improvement scales and histories of death rates."""

@@ -1,0 +1,1 @@
+"""What hedgesim makes of a file, as `hedgesim data` shows it."""

@@ -1,0 +1,1 @@
+"""Any file as a table: its text, cells, numbers, dates and headers."""
