@@ -7,12 +7,13 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.data.sources import Source
 from hedgesim.data.tables.table import Table, read_table
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array
 
 _MOST_ROWS = 100_000_000
 
@@ -39,12 +40,13 @@ class _Parquet:
             return found
         raise InputError(f"{self.name} has no column {name!r}; {suggest(name, self.names)}")
 
-    def text(self, column: str) -> Values:
+    def text(self, column: str) -> NDArray[np.generic]:
         try:
             cells = pq.read_table(self._file, columns=[column]).column(0)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.name} cannot be read as Parquet ({error})") from None
-        return cells.to_numpy()
+        values: NDArray[np.generic] = cells.to_numpy()
+        return values
 
     def numbers(self, column: str, required: bool = True) -> Array:
         cells = self.text(column)
@@ -56,7 +58,7 @@ class _Parquet:
     def rates(self, column: str, required: bool = True) -> Array:
         return self.numbers(column, required) / (100 if "%" in column else 1)
 
-    def reject(self, rows: Values, column: str, fault: str) -> None:
+    def reject(self, rows: NDArray[np.bool_], column: str, fault: str) -> None:
         if rows.any():
             raise InputError(f"{self.name}, row {rows.argmax() + 1}: {column!r} {fault}")
 

@@ -1,5 +1,6 @@
 """Histories of yield curves: from a column for each tenor, a row for each, or a file for each."""
 
+import datetime
 from collections import Counter
 from dataclasses import replace
 from fnmatch import fnmatch
@@ -50,6 +51,24 @@ def load_curves(source: CurveSource) -> CurveHistory:
         return _flat(rate, "zero")
     values, quote = _convert(rate.values, source, dated.describe(column), rate.name)
     return _flat(replace(rate, values=values), quote)
+
+
+def load_curve(source: CurveSource, date: datetime.date | None) -> tuple[Array, Array, bool]:
+    """Return the tenors and yields known on a date, and whether they are par yields.
+
+    Par yields are half-yearly, and zero rates continuous. A file of one curve needs no date.
+    """
+    curves = load_curves(source)
+    if date is not None:
+        curves.check_span(date, date)
+    elif curves.dates.size > 1:
+        raise InputError(
+            f"{curves.name} holds curves from {curves.dates[0]} to {curves.dates[-1]}:"
+            " choose one with `date`"
+        )
+    yields = curves.values[0] if date is None else curves.as_of(date)
+    quoted = ~np.isnan(yields)
+    return curves.tenors[quoted], yields[quoted], curves.quote == "par"
 
 
 def read_quotes(dated: DatedTable) -> Quotes | None:

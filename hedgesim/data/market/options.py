@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgesim.core.errors import InputError
-from hedgesim.numerics.arrays import Array, Dates, Values
+from hedgesim.data.market.series import Day, as_day
+from hedgesim.numerics.arrays import Array, Dates, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +44,16 @@ class OptionQuotes:
         """Midway between bid and ask; NaN where there is no bid or the quote is crossed."""
         return np.where((self.bid > 0) & (self.ask >= self.bid), (self.bid + self.ask) / 2, np.nan)
 
-    def take(self, chosen: Values) -> "OptionQuotes":
+    def take(self, chosen: NDArray[np.bool_] | Integers) -> "OptionQuotes":
         """Return the options picked by a mask or by positions."""
         arrays = {f.name: getattr(self, f.name)[chosen] for f in fields(self) if f.name != "name"}
         return replace(self, **arrays)
 
-    def as_of(self, date: Values) -> "OptionQuotes":
+    def as_of(self, date: Day) -> "OptionQuotes":
         """Return the latest day's quotes on or before a date; all of them if they are undated."""
         if np.isnat(self.date).all():
             return self
-        earlier = self.date[self.date <= np.datetime64(date, "D")]
+        earlier = self.date[self.date <= as_day(date)]
         if not earlier.size:
             raise InputError(f"{self.name} starts on {self.date[0]}, after {date}: start later")
         return self.take(self.date == earlier[-1])

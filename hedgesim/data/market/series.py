@@ -1,7 +1,9 @@
 """Market histories, looked up by what was known on each date."""
 
+import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -9,7 +11,15 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data.market import checks
 from hedgesim.data.sources import SeriesKind
-from hedgesim.numerics.arrays import Array, Dates, Values
+from hedgesim.numerics.arrays import Array, Dates
+
+Day: TypeAlias = np.datetime64 | datetime.date | str
+
+
+def as_day(date: Day) -> np.datetime64:
+    """Return a date, however it is given, as a NumPy day."""
+    day: np.datetime64 = np.array([date], dtype="datetime64[D]")[0]
+    return day
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +33,7 @@ class History:
     """The date each value was published."""
     values: Array
 
-    def as_of(self, dates: Values) -> Array:
+    def as_of(self, dates: Dates | Day | Sequence[Day | None]) -> Array:
         """Return the latest value known on each date."""
         days = np.asarray(dates, dtype="datetime64[D]")
         rows = np.searchsorted(self.known, days, side="right") - 1
@@ -41,9 +51,9 @@ class History:
         last: np.datetime64 = self.known[-1] + checks.shelf_life(self.known)
         return last
 
-    def check_span(self, first: Values, last: Values) -> None:
+    def check_span(self, first: Day, last: Day) -> None:
         """Raise for a fault that spoils a run between two dates, and warn of a doubtful value."""
-        first, last = np.datetime64(first, "D"), np.datetime64(last, "D")
+        first, last = as_day(first), as_day(last)
         self.as_of(first)
         if last > self.last_usable:
             raise InputError(

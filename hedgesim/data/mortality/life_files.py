@@ -1,7 +1,7 @@
 """Life tables and improvement scales from a source."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from hedgesim.data.tables import units, vocabulary
 from hedgesim.data.tables.files import open_source
 from hedgesim.data.tables.rate_tables import RateFile, RateTable
 from hedgesim.data.tables.table import Table, listed
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Integers
+
+Steps: TypeAlias = Array | Integers
+"""Ages, durations or years, before they are known to be whole numbers."""
 
 _EMBEDDED = {
     "illustrative": "illustrative_life_table.csv",
@@ -120,7 +123,7 @@ def _divisor(tables: list[RateTable], given: Units | None, name: str) -> int:
     return units.DIVISORS[given or "decimal"]
 
 
-def year_place(years: Values, year: int | None, name: str) -> int:
+def year_place(years: Steps, year: int | None, name: str) -> int:
     """Return the position of the year asked for, or of the last."""
     span = f"{name} has tables for {years.min():g} to {years.max():g}"
     if year is None:
@@ -185,19 +188,19 @@ def _q_column(aged: AgedTable) -> str:
     return found[0]
 
 
-def _from_survivors(ages: Values, alive: Array) -> tuple[Values, Array]:
+def _from_survivors(ages: Steps, alive: Array) -> tuple[Steps, Array]:
     living = alive[:-1] != 0
     return ages[:-1][living], 1 - alive[1:][living] / alive[:-1][living]
 
 
-def _check_steps(steps: Values, what: str, name: str) -> None:
+def _check_steps(steps: Steps, what: str, name: str) -> None:
     if (np.diff(steps) != 1).any() or steps[0] % 1 or steps[0] < 0:
         raise InputError(f"{name}: its {what} do not rise in single years; use a table that does")
     if what == "ages" and steps[-1] > OLDEST:
         raise InputError(f"{name} has ages above {OLDEST}")
 
 
-def _checked(name: str, ages: Values, q: Array) -> LifeTable:
+def _checked(name: str, ages: Steps, q: Array) -> LifeTable:
     given = np.flatnonzero(~np.isnan(q))
     if not given.size:
         raise InputError(f"{name} has no rates")
@@ -253,7 +256,7 @@ def plain_scale(aged: AgedTable, source: ImprovementSource) -> Scale:
     return _checked_scale(table.name, ages, np.array(sorted(by_year) or years), np.hstack(parts))
 
 
-def _checked_scale(name: str, ages: Values, years: Values, rates: Array) -> Scale:
+def _checked_scale(name: str, ages: Steps, years: Steps, rates: Array) -> Scale:
     _check_steps(ages, "ages", name)
     _check_steps(years, "years", name)
     if np.isnan(rates).any():

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +14,10 @@ import pyarrow.compute as pc
 
 from hedgesim.core.errors import InputError
 from hedgesim.data.tables.dates import is_date
-from hedgesim.data.tables.numerals import Cells, is_number, matches
-from hedgesim.numerics.arrays import Integers, Values
+from hedgesim.data.tables.numerals import Cells, Mask, is_number, matches
+from hedgesim.numerics.arrays import Integers
+
+Rows: TypeAlias = slice | Mask | Integers | list[int]
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000
@@ -63,7 +65,7 @@ class Grid:
         """Return the first `width` cells of each row, one row after another."""
         return self.cells.take(self._places(width).ravel())
 
-    def take(self, rows: Values) -> Self:
+    def take(self, rows: Rows) -> Self:
         """Return the rows picked by a slice, a mask or positions."""
         picked = {key: getattr(self, key)[rows] for key in ("starts", "widths", "lines")}
         return replace(self, **picked)

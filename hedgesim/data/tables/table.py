@@ -26,7 +26,7 @@ from hedgesim.data.sources import Source
 from hedgesim.data.tables import vocabulary
 from hedgesim.data.tables.dates import LATEST_YEAR, Stamps, parse_dates
 from hedgesim.data.tables.files import open_grid
-from hedgesim.data.tables.grid import Grid
+from hedgesim.data.tables.grid import Grid, Rows
 from hedgesim.data.tables.layout import find_layout
 from hedgesim.data.tables.numerals import (
     Cells,
@@ -38,7 +38,7 @@ from hedgesim.data.tables.numerals import (
     parse_numbers,
 )
 from hedgesim.data.tables.vocabulary import Words, fold
-from hedgesim.numerics.arrays import Array, Dates, Integers, Values
+from hedgesim.numerics.arrays import Array, Dates, Integers
 
 _LISTED = 20
 
@@ -97,7 +97,7 @@ class Table:
         """The number of each row in the file."""
         return self._body.lines
 
-    def take(self, rows: Values) -> Self:
+    def take(self, rows: Rows) -> Self:
         """Return the table with only the rows picked by a mask or by positions."""
         table = copy(self)
         table._body = self._body.take(rows)

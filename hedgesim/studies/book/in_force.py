@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.tables.numerals import is_missing
+from hedgesim.data.tables.numerals import Mask, is_missing
 from hedgesim.data.tables.table import BadCellsError, Table, listed, read_table
 from hedgesim.data.tables.vocabulary import fold
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Dates, Integers
 from hedgesim.state.calendar import years_between
 from hedgesim.studies.book.settings import BookSettings
 
@@ -66,7 +67,7 @@ class InForceFile:
         except BadCellsError as error:
             raise BadCellsError(_describe(self.table.name, error), error.found) from None
 
-    def reject(self, rows: Values, key: str, fault: str) -> None:
+    def reject(self, rows: ArrayLike, key: str, fault: str) -> None:
         """Reject the cells of a column, or if the file lacks it those rows' issue dates."""
         column = self._columns[key]
         if column is None:
@@ -105,7 +106,7 @@ class InForceFile:
         self._check(columns, is_new)
         return pd.DataFrame(columns)
 
-    def _check(self, columns: dict[str, Any], is_new: Values) -> None:
+    def _check(self, columns: dict[str, Any], is_new: Mask) -> None:
         products: list[VariableAnnuity] = list(self._settings.products.values())
         for key in ("account", *SECOND_BASES, "rider_fee", "management_fee"):
             self.reject(columns[key] < 0, key, "is negative")
@@ -138,7 +139,7 @@ class InForceFile:
             )
         return column
 
-    def _is_blank(self, key: str) -> Values:
+    def _is_blank(self, key: str) -> Mask:
         column = self._columns[key]
         return is_missing(self.table.cells(column)) if column else np.ones(len(self.table), bool)
 
@@ -158,23 +159,23 @@ class InForceFile:
         self.reject(fees > _HIGHEST_PLAIN_FEE, key, doubt)
         return fees
 
-    def _coded(self, key: str, codes: dict[str, int], fault: str) -> Values:
+    def _coded(self, key: str, codes: dict[str, int], fault: str) -> Integers:
         """Return the code of each cell's words, or −1."""
         place, texts = pd.factorize(self.table.text(self._needed(key)), use_na_sentinel=False)
-        found = np.array([codes.get(text, codes.get(fold(text or ""), -1)) for text in texts])[
-            place
-        ]
+        found: Integers = np.array(
+            [codes.get(text, codes.get(fold(text or ""), -1)) for text in texts]
+        )[place]
         self.reject(found < 0, key, fault)
         return found
 
-    def _products(self) -> Values:
+    def _products(self) -> Integers:
         names = list(self._settings.products)
         if self._columns["product"] is None and len(names) == 1:
             return np.zeros(len(self.table), np.int64)
         codes = {spell(name): k for spell in (fold, str) for k, name in enumerate(names)}
         return self._coded("product", codes, f"is not in book.products ({', '.join(names)})")
 
-    def _sexes(self) -> Values:
+    def _sexes(self) -> Integers:
         if self._settings.mortality is None and self._settings.assumed_mortality is None:
             if self._columns["sex"] is not None:
                 notes.inform("both sexes have the same mortality; book.mortality can set each")
@@ -182,7 +183,7 @@ class InForceFile:
         codes = {word: k for k, words in enumerate(_SEXES.values()) for word in words}
         return self._coded("sex", codes, "is neither male nor female")
 
-    def _ages(self, issued: Values, is_new: Values) -> Array:
+    def _ages(self, issued: Dates, is_new: Mask) -> Array:
         """Return the age last birthday at issue."""
         key, dated = self.age_column, np.where(np.isnat(issued), self._as_of, issued)
         if self._columns[key] is None:
