@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from hedgesim.numerics.arrays import Array
-from hedgesim.numerics.jit import inline, kernel
+from hedgesim.numerics.jit import IS_COMPILED, inline, kernel
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 6755399441055744.0  # 1.5 × 2^52: adding it leaves the nearest integer in the low bits
@@ -20,6 +20,9 @@ _ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
+    if not IS_COMPILED:
+        return lambda value: np.dtype(source.name).type(value).view(target.name)
+
     def typed(context: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
