@@ -28,9 +28,12 @@ def fetch(
     server = fred.Fred(url or fred.URL, timeout, retries)
     fetched, failures = [], []
     with showing_notes():
-        for name in series:
+        for done, name in enumerate(series, 1):
             try:
                 fetched.append(server.fetch(name, out, replace))
+            except fred.BusyError as error:
+                failures += [str(error), *(f"{rest} was not asked for" for rest in series[done:])]
+                break
             except InputError as error:  # the others may still succeed
                 failures.append(str(error))
     if as_json:

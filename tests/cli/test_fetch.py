@@ -1,5 +1,6 @@
 """`hedgesim fetch` against a loopback server. No test reaches FRED."""
 
+import email.utils
 import json
 import threading
 import time
@@ -135,3 +136,55 @@ def test_a_bad_name_asks_nothing_and_spares_the_rest(server):
     status, _, err = server.fetch("../up", "DGS10")
     assert status == 2 and "not the name of a FRED series" in err
     assert len(server.asked) == 1 and server.file.exists()
+
+
+def saved(server, text):
+    server.file.parent.mkdir()
+    server.file.write_text(text)
+
+
+@pytest.mark.parametrize("row", [b"2024-01-15,\n", b"2024-01-15,.\n", b""])
+def test_a_blank_or_missing_row_does_not_overwrite_a_saved_value(server, row):
+    saved(server, "DATE,DGS10\n2024-01-12,3.96\n2024-01-15,4.01\n")
+    server.replies = [reply(NEW.replace(b"2024-01-15,\n", row))]
+    status, _, err = server.fetch("DGS10")
+    assert server.file.read_bytes() == NEW.replace(b"15,", b"15,4.01")
+    assert status == 0 and "kept the saved value" in err and "2024-01-15" in err
+
+
+def test_a_saved_value_is_not_left_among_rebased_ones(server):
+    saved(server, old := "DATE,DGS10\n2024-01-12,7.92\n2024-01-15,8.02\n2024-01-16,8.14\n")
+    server.replies = [reply(NEW)]
+    assert "--replace" in server.fetch("DGS10")[2] and server.file.read_text() == old
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (b"2024-02-30,4", "impossible date, 2024-02-30"),
+        (b"2024-13-01,4", "impossible date"),
+        (b"9999-12-31,4", "impossible date"),
+        (b"0001-01-01,4", "impossible date"),
+        (b"2024-01-16,4", "two values for 2024-01-16"),
+        (b"2024-01-17,1e999", "cannot be read"),
+    ],
+)
+def test_an_impossible_row_is_not_saved(server, row, message):
+    server.replies = [reply(NEW + row + b"\n")]
+    status, _, err = server.fetch("DGS10")
+    assert status == 2 and message in err and not server.file.exists()
+
+
+@pytest.mark.parametrize("as_time", [False, True])
+def test_the_wait_that_a_server_asks_for_is_kept_in_full(server, as_time):
+    wait = email.utils.formatdate(time.time() + 90, usegmt=True) if as_time else 90
+    server.replies = [reply(status=429, Retry_After=wait), reply(NEW)]
+    assert server.fetch("DGS10")[0] == 0
+    assert server.pauses == [pytest.approx(90, abs=10 * as_time)]
+
+
+def test_a_server_that_asks_for_a_long_wait_is_not_asked_again(server):
+    server.replies = [reply(status=503, Retry_After=3600), reply(NEW)]
+    status, _, err = server.fetch("DGS10", "DGS2")
+    assert status == 2 and "3,600 seconds" in err and "DGS2 was not asked for" in err
+    assert len(server.asked) == 1 and not server.pauses
