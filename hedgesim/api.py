@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ from hedgesim.core.errors import InputError, naming
 from hedgesim.core.notes import add
 from hedgesim.studies import storage
 from hedgesim.studies.checkpoints import Checkpoints
-from hedgesim.studies.manifest import identity
+from hedgesim.studies.claims import claiming
+from hedgesim.studies.identity import identity
+from hedgesim.studies.limits import check_engines
 from hedgesim.studies.planning import quote_scenario
 from hedgesim.studies.pricing import Quote
 from hedgesim.studies.result import Result
@@ -44,18 +47,20 @@ def run(
     if resume and out is None:
         raise InputError("resume needs out, the folder that the broken run was writing")
     study = load_study(scenario, set)
+    check_engines(study)
     record, checkpoints = identity(study), None
-    if out is not None:
-        storage.check_replaceable(Path(out))
-        checkpoints = Checkpoints(Path(out), record)
-    result = run_study(
-        study, record, Execution(workers or cores(), cluster, checkpoints, resume, progress)
-    )
-    for note in result.notes:
-        add(note)
-    if out is not None and checkpoints is not None:
-        save(result, out)
-        checkpoints.remove()
+    with nullcontext() if out is None else claiming(Path(out)):
+        if out is not None:
+            storage.check_replaceable(Path(out))
+            checkpoints = Checkpoints(Path(out), record)
+        result = run_study(
+            study, record, Execution(workers or cores(), cluster, checkpoints, resume, progress)
+        )
+        for note in result.notes:
+            add(note)
+        if out is not None and checkpoints is not None:
+            _store(result, Path(out))
+            checkpoints.remove()
     return result
 
 
@@ -65,6 +70,7 @@ def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
     The arguments are those of `run`. A sweep is left out.
     """
     study = load_study(scenario, {**(set or {}), "sweep": {}})
+    check_engines(study)
     for note in study.notes:
         add(note)
     with naming(study.origin):
@@ -73,6 +79,12 @@ def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
 
 def save(result: Result, folder: str | os.PathLike[str]) -> None:
     """Store a result with its report. An earlier result in `folder` is replaced."""
+    with claiming(Path(folder)):
+        storage.check_replaceable(Path(folder))
+        _store(result, Path(folder))
+
+
+def _store(result: Result, folder: Path) -> None:
     from hedgesim.reporting.report import write_report
 
-    storage.save(result, Path(folder), write_report)
+    storage.save(result, folder, write_report)

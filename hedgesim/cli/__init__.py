@@ -1,6 +1,5 @@
 """The command line: parse, call, print. Each command imports what it needs when it runs."""
 
-import errno
 import io
 import sys
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 from hedgesim.cli import calibrate, data, fetch, generate, report, study, workspace
 from hedgesim.cli.output import err
 from hedgesim.core.errors import InputError
+from hedgesim.core.files import DISK_FULL
 
 app = typer.Typer(
     name="hedgesim",
@@ -55,8 +55,16 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         err.print(f"error: {error}", style="red")
         sys.exit(2)
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        err.print(
+            f"error: out of memory{detail}: lower simulation.paths, simulation.ledger_paths,"
+            " engine.paths, engine.refinement or --workers",
+            style="red",
+        )
+        sys.exit(1)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        full = error.errno in DISK_FULL
         remedy = "; make room, then run again with --resume" if full else ""
         err.print(f"error: {error}{remedy}", style="red")
         sys.exit(1 if full else 2)

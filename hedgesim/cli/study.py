@@ -1,7 +1,7 @@
 """`hedgesim run` and `hedgesim price`."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,12 +44,13 @@ def run(
     """Run a study, print its results and write its report."""
     from hedgesim import api
     from hedgesim.cli import results
-    from hedgesim.studies.storage import unused_folder
+    from hedgesim.studies.claims import claiming_unused
 
-    folder = folder or unused_folder(Path("reports"), Path(scenario).stem)
+    default = Path("reports", Path(scenario).stem or "study")
+    place = nullcontext(folder) if folder else claiming_unused(default, resume)
     changes = parse_settings(settings)
     try:
-        with showing_notes(), progress_bar() as progress:
+        with showing_notes(), place as folder, progress_bar() as progress:
             result = api.run(
                 scenario,
                 changes,

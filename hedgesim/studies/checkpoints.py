@@ -1,5 +1,6 @@
 """Finished blocks, saved as they complete so that a broken run can be resumed."""
 
+import hashlib
 import json
 import shutil
 import zipfile
@@ -14,24 +15,30 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.files import drafting
 from hedgesim.core.notes import Note
 from hedgesim.simulation.output import Output, Piece
-from hedgesim.studies.manifest import fingerprint
 
 _RECORD = "run.json"
 _CHANGES = {
     "scenarios": "the scenario",
     "inputs": "an input file",
+    "tables": "a table given from Python",
     "objects": "a plug-in",
+    "code": "hedgesim's own code",
     "packages": "the installed software",
 }
+
+
+def partial_folder(out: Path) -> Path:
+    out = out.resolve()
+    return out.with_name(f"{out.name}.partial")
 
 
 class Checkpoints:
     """They live beside the result's folder, in `NAME.partial`, until the result is stored."""
 
     def __init__(self, out: Path, record: dict[str, Any]) -> None:
-        out = out.resolve()
-        self._root, self._record = out.with_name(f"{out.name}.partial"), record
-        self._folder = self._root / fingerprint(record)
+        self._root, self._record = partial_folder(out), record
+        name = hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
+        self._folder = self._root / name
 
     def check_resumable(self) -> None:
         if (self._folder / _RECORD).is_file():
@@ -40,7 +47,15 @@ class Checkpoints:
         if not others:
             notes.warn("there was no unfinished run to resume, so this one started afresh")
             return
-        earlier = json.loads(others[-1].read_bytes())
+        for same in self._root.parent.glob(f"*.partial/{self._folder.name}/{_RECORD}"):
+            raise InputError(
+                f"{self._root} is another run's: to resume this one, add"
+                f" --out {same.parents[1].with_suffix('')}"
+            )
+        try:
+            earlier = dict(json.loads(others[-1].read_bytes()))
+        except (ValueError, TypeError):
+            raise InputError(f"{others[-1]} is damaged: run without --resume") from None
         changed = [
             words for key, words in _CHANGES.items() if earlier.get(key) != self._record[key]
         ]

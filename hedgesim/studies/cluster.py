@@ -2,10 +2,13 @@
 
 import hashlib
 import io
+import platform
+import queue
 import tempfile
+import time
 import uuid
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from functools import cache
 from importlib import metadata
@@ -18,9 +21,10 @@ from hedgesim.core.errors import InputError
 from hedgesim.simulation.output import Output
 from hedgesim.simulation.plan import Plan
 from hedgesim.state.block import Block
+from hedgesim.studies.identity import own_code
 from hedgesim.studies.workers import Finished, Job, work
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 10, 60, 1
 _MUST_MATCH = ("hedgesim", "numpy", "numba", "scipy")
 _PLANS_KEPT = 2
 _plans: dict[str, Plan] = {}
@@ -45,7 +49,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
             raise InputError(f"the scheduler at {address} has no workers") from None
         pending = _submit(client, jobs)
         try:
-            for future in distributed.as_completed(list(pending), loop=client.loop):
+            for future in _as_completed(client, list(pending), address):
                 if isinstance(output := future.result(), str):
                     raise InputError(output)
                 yield pending.pop(future), output
@@ -55,8 +59,39 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
                 "one block killed several workers, perhaps for lack of memory: give them more,"
                 " and run again with --resume"
             ) from None
+        except ImportError as error:
+            raise InputError(f"a worker lacks a package ({error}): install it on each") from None
         except CancelledError:
             raise InputError(f"the scheduler at {address} was lost: use --resume") from None
+
+
+def _as_completed(client: Any, futures: list[Any], address: str) -> Iterator[Any]:
+    """Yield futures as they finish. Dask's own would wait for ever for workers to come back."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left, last_seen = len(futures), time.monotonic()
+    while left:
+        try:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            if _has_workers(client):
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _WORKER_SECONDS:
+                raise InputError(
+                    f"the scheduler at {address} has had no workers for {_WORKER_SECONDS} seconds:"
+                    " start some, and run again with --resume"
+                ) from None
+        else:
+            yield future
+            left, last_seen = left - 1, time.monotonic()
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, RuntimeError, AttributeError):  # each is a way that a lost scheduler shows
+        return False
 
 
 def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
@@ -106,8 +141,14 @@ def _arrive(name: str, contents: bytes) -> Path:
     return path
 
 
-@cache
 def _versions() -> str:
+    """Python's is among them because a plug-in travels as bytecode, which crashes another."""
+    python = ".".join(platform.python_version_tuple()[:2])
+    return f"Python {python}, {_packages()}, hedgesim's code {own_code()}"
+
+
+@cache
+def _packages() -> str:
     return ", ".join(f"{name} {metadata.version(name)}" for name in _MUST_MATCH)
 
 
@@ -118,8 +159,16 @@ def _work(packed: bytes, name: str, block: Block, where: str, versions: str) -> 
     if (plan := _plans.get(name)) is None:
         for old in list(_plans)[: 1 - _PLANS_KEPT]:
             _plans.pop(old, None)
-        plan = _plans[name] = cloudpickle.loads(packed)
+        try:
+            plan = _plans[name] = cloudpickle.loads(packed)
+        except Exception as error:
+            return (
+                f"a worker cannot load the job ({type(error).__name__}: {error}): install the same"
+                " packages, and any module that a plug-in imports, on every machine"
+            )
     try:
         return work(Job(0, plan, block, where))
     except InputError as error:
         return str(error)
+    except MemoryError:
+        return "a worker ran out of memory: give it more, and run again with --resume"

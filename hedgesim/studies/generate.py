@@ -28,6 +28,7 @@ from hedgesim.state.block import Block
 from hedgesim.state.calendar import union
 from hedgesim.state.market import MarketState
 from hedgesim.studies.consistency import Consistency
+from hedgesim.studies.limits import check_generated
 from hedgesim.studies.overrides import assign
 from hedgesim.studies.planning import DEFAULT_PATHS
 from hedgesim.studies.pricing import basis_of
@@ -92,6 +93,7 @@ def generate(
     study = load_study(scenario, {**_stand_in(tables), **(set or {}), "sweep": {}})
     with naming(study.origin):
         generator = _Generator(study.variants[0].scenario, years, tenors)
+        check_generated(generator.paths, generator.times.size, file)
         with _writing(file) as write:
             for block in generator.blocks():
                 write(generator.rows(block))

@@ -1,16 +1,10 @@
 """The record of how a result was made."""
 
 import datetime
-import hashlib
-import json
-import platform
 from dataclasses import asdict
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from hedgesim.core.notes import Note
@@ -18,7 +12,6 @@ from hedgesim.studies.planning import Planned
 from hedgesim.studies.study import Study
 
 FORMAT_VERSION = 1
-_PACKAGES = ("hedgesim", "numpy", "scipy", "numba", "pandas", "pyarrow", "simpy", "arch", "pyesg")
 
 
 def plain(value: Any) -> Any:
@@ -36,48 +29,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, Path | datetime.date):
         return str(value)
     return f"<{(value if isinstance(value, type) else type(value)).__name__}>"
-
-
-def identity(study: Study) -> dict[str, Any]:
-    """Return all that decides a study's result: its scenarios, its inputs and the code."""
-    scenarios = [variant.scenario for variant in study.variants]
-    return {
-        "scenarios": [plain(scenario.model_dump(by_alias=True)) for scenario in scenarios],
-        "inputs": {str(path): _digest(path) for path in study.files},
-        "objects": [_own_code(s.behaviour, s.assumed.behaviour, *s.hedge) for s in scenarios],
-        "packages": dict(_versions()),
-    }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _PACKAGES}
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _own_code(*parts: Any) -> list[str]:
-    """Describe the plug-ins, whose settings a dump of the scenario may not show."""
-    found = []
-    for part in parts:
-        rule = getattr(getattr(part, "rule", None), "rule", getattr(part, "rule", None))
-        if rule is not None and not type(rule).__module__.startswith("hedgesim."):
-            methods: list[Any] = [getattr(type(rule), name, None) for name in ("target", "choose")]
-            codes = [method.__code__ for method in methods if hasattr(method, "__code__")]
-            constants = [c for code in codes for c in code.co_consts if not hasattr(c, "co_code")]
-            state = [code.co_code for code in codes], constants, getattr(rule, "__dict__", None)
-            try:
-                found.append(hashlib.sha256(cloudpickle.dumps(state)).hexdigest())
-            except Exception:  # an object that holds, say, an open file can still run here
-                found.append(repr(rule))
-    return found
-
-
-def fingerprint(record: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def manifest(
@@ -98,6 +49,7 @@ def manifest(
         "notes": [note._asdict() for note in dict.fromkeys(notes)],
         "inputs": record["inputs"],
         "packages": record["packages"],
+        "code": record["code"],
     }
 
 

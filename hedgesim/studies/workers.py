@@ -1,18 +1,23 @@
 """Run blocks here, on this machine's other cores, or on a Dask cluster."""
 
+import faulthandler
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
+import time
+import warnings
 from collections.abc import Generator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import cloudpickle
+import loky
+import psutil
 
 from hedgesim.core.errors import InputError, naming
 from hedgesim.simulation.loop import run_block
@@ -39,7 +44,8 @@ _inherited: Sequence[Job] = ()
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the cores that this process may use, within its container's quota."""
+    return int(loky.cpu_count())
 
 
 def work(job: Job) -> Output:
@@ -53,60 +59,60 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
     if workers <= 1:
         yield from ((job, work(job)) for job in jobs)
         return
-    pool, pending = _start(jobs, workers), {}
+    pool = _start(jobs, workers)
     gc.freeze()  # a collection in a forked worker would copy every page of the parent's heap
     try:
-        pending = {pool.submit(_work_on, number): job for number, job in enumerate(jobs)}
-        for future in as_completed(pending):
-            yield pending.pop(future), future.result()
-    except BrokenProcessPool:
+        with warnings.catch_warnings():
+            # loky takes a large block after a small one for a leak. Its restart loses nothing.
+            warnings.filterwarnings("ignore", "A worker (stopped|was restarted)")
+            pending = {pool.submit(_work_on, number): job for number, job in enumerate(jobs)}
+            for future in as_completed(pending):
+                yield pending.pop(future), future.result()
+    except BrokenExecutor:
         raise InputError(
             "a worker process was killed, perhaps for lack of memory: try fewer --workers"
         ) from None
     finally:
         gc.unfreeze()
         # Waiting for blocks under way would make Ctrl-C slow, and their work is not wanted.
-        processes = list((getattr(pool, "_processes", None) or {}).values())
-        for process in processes if pending else ():
-            with suppress(OSError):
-                os.kill(process.pid, signal.SIGTERM)
-        if pending and (results := getattr(pool, "_result_queue", None)):
-            # A worker may have died half way through a result, whose end would be awaited for ever.
-            results._writer.close()
-        pool.shutdown(wait=bool(pending))
+        pool.shutdown(kill_workers=True)
 
 
-def _start(jobs: Sequence[Job], workers: int) -> Executor:
+def _start(jobs: Sequence[Job], workers: int) -> loky.ProcessPoolExecutor:
     """Fork where that is safe, which hands over solved engines and loaded kernels for nothing."""
-    if _CAN_FORK:
-        context = multiprocessing.get_context("fork")
-        return ProcessPoolExecutor(workers, context, _inherit, (jobs, os.getpid()))
-    import loky
-
-    pool: Executor = loky.ProcessPoolExecutor(
-        workers, initializer=_unpack, initargs=(cloudpickle.dumps(jobs),)
+    context = multiprocessing.get_context("fork") if _CAN_FORK else None
+    handed = jobs if _CAN_FORK else _pack(jobs)
+    return loky.ProcessPoolExecutor(
+        workers, context=context, initializer=_inherit, initargs=(handed, os.getpid())
     )
-    return pool
 
 
-def _inherit(jobs: Sequence[Job], parent: int | None = None) -> None:
+def _pack(jobs: Sequence[Job]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(jobs))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"a plug-in cannot be sent to workers ({error}): use --workers 1"
+        ) from None
+
+
+def _inherit(jobs: Sequence[Job] | bytes, parent: int) -> None:
     global _inherited
-    _inherited = jobs
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if parent is not None:
-        threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    with suppress(OSError, RuntimeError):  # or loky would, on a sys.stderr that may be no file
+        faulthandler.enable(2)
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    _inherited = cloudpickle.loads(jobs) if isinstance(jobs, bytes) else jobs
 
 
 def _leave_with(parent: int) -> None:
     """Exit once the parent has gone, as a killed one cannot stop its workers."""
-    while os.getppid() == parent:
-        threading.Event().wait(1.0)
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(1)
-
-
-def _unpack(packed: Any) -> None:
-    _inherit(cloudpickle.loads(packed))
 
 
 def _work_on(number: int) -> Output:

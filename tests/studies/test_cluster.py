@@ -1,4 +1,6 @@
+import platform
 import socket
+import sys
 
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import hedgesim
 from benchmarks.dask_processes import cluster
 from hedgesim.core import bundled
+from hedgesim.studies import cluster as client_side
 from tests.support import GMMB, delta, run, scenario
 
 pytestmark = pytest.mark.slow
@@ -62,3 +65,31 @@ def test_a_scheduler_that_does_not_answer_is_named():
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(hedgesim.InputError, match=f"no Dask scheduler answers at {address}"):
             run(scenario(), cluster=address)
+
+
+def test_a_run_stops_once_every_worker_has_gone_and_can_be_resumed(tmp_path, monkeypatch):
+    monkeypatch.setattr(client_side, "_WORKER_SECONDS", 2)
+    table = scenario(hedge=[delta("weekly")], paths=4000, sweep={"hedge.cost": [0, 0.01, 0.02]})
+    with cluster(tmp_path, 1) as (address, (worker,)):
+
+        def sabotage(done, total):
+            if done:
+                worker.kill()
+
+        with pytest.raises(hedgesim.InputError, match=r"no workers for 2 seconds.*--resume"):
+            run(table, cluster=address, out=tmp_path / "out", progress=sabotage)
+    assert run(table, out=tmp_path / "out", resume=True).paths.equals(run(table).paths)
+
+
+def test_a_worker_that_cannot_run_a_plug_in_says_why(tmp_path, monkeypatch):
+    (own := tmp_path / "own").mkdir()
+    (own / "only_here.py").write_text("class Flat:\n    def target(self, view): return {}")
+    monkeypatch.syspath_prepend(own)
+    table = scenario(hedge=[delta(strategy=__import__("only_here").Flat)])
+    with cluster(tmp_path, 1) as (address, _):
+        with pytest.raises(hedgesim.InputError, match=r"cannot load the job.*only_here"):
+            run(table, cluster=address)
+        monkeypatch.setattr(platform, "python_version_tuple", lambda: ("3", "99", "0"))
+        theirs = f"a worker has Python 3.{sys.version_info.minor},.* has Python 3.99"
+        with pytest.raises(hedgesim.InputError, match=theirs):
+            run(scenario(hedge=[delta()]), cluster=address)

@@ -1,15 +1,18 @@
 """Workers, sweeps, stored results and resuming."""
 
 import errno
+import io
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, suppress
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import hedgesim
@@ -147,13 +150,64 @@ def test_a_killed_command_resumes(tmp_path, name):
     assert_same(hedgesim.load(tmp_path / "out"), run("frequencies", keys, workers=2))
 
 
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        ({"simulation.paths": 10**12}, "past the limit of 100,000,000.* GB"),
-        ({"simulation.paths": 10**8, "simulation.ledger_paths": 10**8}, "would not fit.* GB"),
-    ],
-)
-def test_a_run_that_is_too_large_is_refused_with_its_estimate(settings, words):
-    with pytest.raises(hedgesim.InputError, match=words):
-        run(scenario(), settings)
+def test_the_default_number_of_workers_keeps_to_a_quota(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert workers.cores() == 1
+
+
+def test_workers_start_when_standard_error_is_no_file():
+    with redirect_stderr(io.StringIO()):
+        assert_same(run(SMALL, workers=1), run(SMALL, workers=2))
+
+
+def test_a_killed_worker_is_reported():
+    class Fatal:
+        def target(self, view):
+            if os.getpid() != parent:
+                os._exit(9)
+            return {}
+
+    parent = os.getpid()
+    with pytest.raises(hedgesim.InputError, match="a worker process was killed"):
+        run(scenario(hedge=[delta(strategy=Fatal)], paths=1000), workers=2)
+
+
+STUCK = """
+import os, pathlib, sys, time
+from hedgesim.studies import workers
+from tests.support import delta, run, scenario
+
+class Stuck:
+    def target(self, view):
+        if os.getpid() != parent:
+            pathlib.Path(folder, str(os.getpid())).touch()
+            time.sleep(120)
+        return {}
+
+parent, folder, workers._CAN_FORK = os.getpid(), sys.argv[1], sys.argv[2] == "fork"
+run(scenario(hedge=[delta(strategy=Stuck)], paths=1000), workers=2)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["spawn", "fork"][: 1 + workers._CAN_FORK])
+def test_workers_leave_with_a_killed_parent(tmp_path, start):
+    command = [sys.executable, "-c", STUCK, tmp_path, start]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as parent:
+        while len(list(tmp_path.iterdir())) < 2:
+            assert parent.poll() is None
+            time.sleep(0.05)
+        busy = [psutil.Process(int(path.name)) for path in tmp_path.iterdir()]
+        parent.kill()
+
+    def alive():
+        for process in busy:
+            with suppress(psutil.NoSuchProcess):
+                if process.status() != psutil.STATUS_ZOMBIE:
+                    yield process
+
+    deadline = time.monotonic() + 10
+    while list(alive()) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    left = [process.kill() for process in alive()]
+    assert not left
