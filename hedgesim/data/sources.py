@@ -118,28 +118,44 @@ class DatedSource(Source):
         return self
 
 
-class SeriesSource(DatedSource):
+class HistorySource(DatedSource):
+    """A market history, which may be spread over several files."""
+
+    origins: ClassVar[tuple[str, ...]] = ("file", "files", "embedded", "frame")
+
+    files: Annotated[list[InputFile], Field(min_length=1)] | None = None
+    """Files to join by date, such as one for each year. A list given as `file` means this."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_list(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("file"), list) and "files" not in given:
+            return {"files" if key == "file" else key: value for key, value in given.items()}
+        return {"files": given} if isinstance(given, list) else given
+
+
+class SeriesSource(HistorySource):
     """A history of one price, rate, volatility or consumer price index."""
 
     embedded: Literal["sp500", "tbill", "core_cpi", "vix"] | None = None
     """A series that is installed with hedgesim."""
 
 
-class CurveSource(DatedSource):
+class CurveSource(HistorySource):
     """A history of nominal or real yield curves. A single rate makes a flat curve."""
 
-    origins = ("file", "embedded", "frame", "tenors")
+    origins = ("file", "files", "embedded", "frame", "tenors")
 
     embedded: Literal["treasury", "tbill"] | None = None
     """A curve that is installed with hedgesim."""
     column: str | None = None
-    """One rate for a flat curve, or a pattern such as "SVENY*" for some of the file's tenors."""
+    """One rate for a flat curve, a pattern of tenors such as "SVENY*", or a column of a curve."""
     tenors: dict[str, SeriesSource] | None = None
     """A file for each tenor, such as { 5 = "DFII5.csv", 10 = "DFII10.csv" }; years, or "3M"."""
     quote: Literal["par", "zero"] | None = None
-    """Half-yearly par yields or zero rates. By default par, unless the header says zero or spot."""
+    """Half-yearly par yields or zero rates. By default what the file says, or else par."""
     compounding: Literal["continuous", "annual", "semiannual"] | None = None
-    """How zero rates are compounded; continuously by default."""
+    """How zero rates are compounded. By default what the file says, or else continuously."""
 
     @field_validator("tenors", mode="before")
     @classmethod
@@ -154,6 +170,17 @@ class ImprovementSource(Source):
     """The column to use, where the file has several."""
     units: Units | None = None
     """How the rates are written, where the file does not show it."""
+
+
+class UltimateSource(Source):
+    """Probabilities of death by attained age, to follow a table of select rates."""
+
+    column: str | None = None
+    """The column of q, where the file has several."""
+    sex: Sex | None = None
+    """Whose rates to use, where the file has them by sex."""
+    units: Units | None = None
+    """How q is written, where it is not a decimal and the file does not say so."""
 
 
 class LifeTableSource(Source):
@@ -175,6 +202,8 @@ class LifeTableSource(Source):
     """Use the select rates of a select and ultimate table."""
     select_by: Literal["issue_age", "attained_age"] | None = None
     """The age that a row of select rates stands for: at issue by default; attained in AM92."""
+    ultimate: UltimateSource | None = None
+    """The rates after the select period, where they stand in another file or sheet."""
     multiplier: NonNegative = 1.0
     """Scales every q below 1: 0.9 is 90% of the table."""
     improvement: ImprovementSource | None = None

@@ -1,35 +1,35 @@
 """Open a table of paths. They run to millions of rows, so Parquet is read as numbers, not text."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
-from hedgesim.data.sources import Source
-from hedgesim.data.tables.table import Table, read_table
+from hedgesim.data.market.tenors import stated_unit
+from hedgesim.data.tables.files import open_grid
+from hedgesim.data.tables.table import Table
+from hedgesim.markets.wide_paths import PATH, Matrix, read_matrix
 from hedgesim.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from hedgesim.markets.scenario_set import ScenarioSet
 
 _MOST_ROWS = 100_000_000
 
 
-class _Parquet:
-    """The part of `Table` that a scenario set uses, reading one column at a time."""
+class _Columns:
+    """The part of `Table` that a scenario set uses, over columns that are numbers already."""
 
-    def __init__(self, file: Path) -> None:
-        self.name, self._file = file.name, file
-        try:
-            about = pq.read_metadata(file)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{self.name} cannot be read as Parquet ({error})") from None
-        if not 0 < about.num_rows <= _MOST_ROWS:
-            raise InputError(f"{self.name} has {about.num_rows:,} rows, not 1 to {_MOST_ROWS:,}")
-        self.names: list[str] = about.schema.names
+    def __init__(self, name: str, names: list[str], read: Callable[[str], NDArray[np.generic]]):
+        self.name, self.names, self.text = name, names, read
 
     def find(self, *names: str) -> str | None:
         columns = {_plain(name): name for name in self.names}
@@ -39,14 +39,6 @@ class _Parquet:
         if found := name if name in self.names else self.find(name):
             return found
         raise InputError(f"{self.name} has no column {name!r}; {suggest(name, self.names)}")
-
-    def text(self, column: str) -> NDArray[np.generic]:
-        try:
-            cells = pq.read_table(self._file, columns=[column]).column(0)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{self.name} cannot be read as Parquet ({error})") from None
-        values: NDArray[np.generic] = cells.to_numpy()
-        return values
 
     def numbers(self, column: str, required: bool = True) -> Array:
         cells = self.text(column)
@@ -63,14 +55,62 @@ class _Parquet:
             raise InputError(f"{self.name}, row {rows.argmax() + 1}: {column!r} {fault}")
 
 
-PathTable: TypeAlias = Table | _Parquet
+PathTable: TypeAlias = Table | _Columns
 
 
 def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def open_table(source: Source) -> PathTable:
+def open_table(source: "ScenarioSet") -> PathTable:
+    """Return a table with a row for each path and time, however the file lays them out."""
+    table: PathTable | None = None
     if source.file is not None and source.file.suffix.lower() == ".parquet" and not source.where:
-        return _Parquet(source.file)
-    return read_table(source)
+        table = _parquet(source.file)
+    if table is None or not (source.columns or any(map(PATH.name, table.names))):
+        grid = open_grid(source)
+        if not source.columns and (matrix := read_matrix(grid, source)):
+            return _stacked(grid.name, matrix, source)
+        table = table or Table(grid, source)
+    time = source.columns.get("time", "")
+    counts_months = time.lower().startswith("month")
+    if source.time_unit is None and stated_unit(time) not in (None, 1) and not counts_months:
+        raise InputError(f"{table.name}: {time!r} is not in years: set market.time_unit")
+    return table
+
+
+def _parquet(file: Path) -> _Columns:
+    def unreadable(error: Exception) -> InputError:
+        return InputError(f"{file.name} cannot be read as Parquet ({error})")
+
+    def read(column: str) -> NDArray[np.generic]:
+        try:
+            cells: NDArray[np.generic] = pq.read_table(file, columns=[column]).column(0).to_numpy()
+        except (pa.ArrowException, OSError) as error:
+            raise unreadable(error) from None
+        return cells
+
+    try:
+        about = pq.read_metadata(file)
+    except (pa.ArrowException, OSError) as error:
+        raise unreadable(error) from None
+    if not 0 < about.num_rows <= _MOST_ROWS:
+        raise InputError(f"{file.name} has {about.num_rows:,} rows, not 1 to {_MOST_ROWS:,}")
+    return _Columns(file.name, about.schema.names, read)
+
+
+def _stacked(name: str, matrix: Matrix, source: "ScenarioSet") -> _Columns:
+    paths, times = len(matrix.values), matrix.times
+    if source.time_unit is None:
+        times = times * (matrix.unit or 1)
+        if matrix.unit is None and not (times % 1).any():
+            notes.warn(
+                f"{name} does not say how long a step is: its {times.size - 1} steps are taken to"
+                f" span {times[-1]:g} years. market.time_unit settles it"
+            )
+    columns: dict[str, NDArray[np.generic]] = {
+        "path": np.repeat(np.arange(1, paths + 1), times.size),
+        "time": np.tile(times, paths),
+        matrix.role: matrix.values.ravel(),
+    }
+    return _Columns(name, list(columns), columns.__getitem__)

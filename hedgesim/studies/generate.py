@@ -34,7 +34,8 @@ from hedgesim.studies.planning import DEFAULT_PATHS
 from hedgesim.studies.pricing import basis_of
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.storage import write_csv
-from hedgesim.studies.study import Source, find_scenario, load_study, read_toml
+from hedgesim.studies.study import Source, find_scenario, load_study
+from hedgesim.studies.toml_text import read_toml
 
 _WRITERS = {".parquet": pyarrow.parquet.ParquetWriter, ".csv": pyarrow.csv.CSVWriter}
 _BLOCK_ROWS = 1_000_000

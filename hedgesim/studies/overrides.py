@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 from hedgesim.core.errors import InputError
+from hedgesim.studies.toml_text import diagnose
 
 Table: TypeAlias = dict[str, Any]
 MOST_VARIANTS = 1000
@@ -23,7 +24,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError as error:
         if text.lstrip()[:1] in ("[", "{", '"'):
-            raise InputError(f"--set {setting}: the value is not valid TOML ({error})") from None
+            cause = diagnose(f"value = {text}", error)
+            raise InputError(f"--set {setting}: the value is not valid TOML: {cause}") from None
         return key.strip(), text.strip()
 
 

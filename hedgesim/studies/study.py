@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,18 +11,18 @@ from pydantic import ValidationError
 
 from hedgesim.core import bundled
 from hedgesim.core.errors import InputError
-from hedgesim.core.notes import Note, collect
+from hedgesim.core.notes import Note, add, collect
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import relative_to
-from hedgesim.data.tables.text import read_text
 from hedgesim.studies.cascade import with_steps
 from hedgesim.studies.overrides import BASE, Table, assign, expand
+from hedgesim.studies.plausibility import check_plausible
 from hedgesim.studies.scenario import ALREADY_REPORTED, Scenario
+from hedgesim.studies.toml_text import read_toml, slip
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 _MEMBER = re.compile(r"float|int|bool|date|str|constrained-\w+|[\w-]+\[.*\]")
 _DETAIL = re.compile(r", (unable|input|got|invalid) .*")
-_LARGEST_FILE = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,13 @@ class Study:
 
 def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Study:
     """Check every variant of a scenario, with the dotted keys in `settings` changed."""
+    read: list[Note] = []
     if isinstance(source, Mapping):
         name, origin, folder, table = "study", "the scenario", Path.cwd(), dict(source)
     else:
         path = find_scenario(source)
-        name, origin, folder, table = path.stem, path.name, path.parent, read_toml(path)
+        with collect() as read:
+            name, origin, folder, table = path.stem, path.name, path.parent, read_toml(path)
     where, variants = origin, []
     try:
         with relative_to(folder) as inputs, collect() as noted:
@@ -67,11 +68,14 @@ def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Stu
             for labels, values, own in with_steps(expand(table)):
                 where = origin + (f" ({', '.join(labels.values())})" if labels else "")
                 variants.append(Variant(labels, values, Scenario.model_validate(own)))
+                check_plausible(variants[-1].scenario)
     except ValidationError as error:
+        for note in read:  # a wrong guess of the encoding may be the cause
+            add(note)
         raise InputError(explain(error, where)) from None
     except InputError as error:
         raise type(error)(f"{where}: {error}") from error
-    return Study(name, origin, variants, inputs.files, noted)
+    return Study(name, origin, variants, inputs.files, read + noted)
 
 
 def find_scenario(source: str | os.PathLike[str]) -> Path:
@@ -80,18 +84,6 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
         if candidate is not None and candidate.is_file():
             return candidate
     raise InputError(f"{source} is no file or bundled scenario; {suggest(path.stem, named)}")
-
-
-def read_toml(path: Path) -> Table:
-    if path.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"{path.name} is over {_LARGEST_FILE // 10**6} MB, so it is no scenario")
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        hint = ""
-        if any(word in str(error) for word in ("Unescaped", "hex value")):
-            hint = "; write a Windows path in 'single quotes' or with forward slashes"
-        raise InputError(f"{path.name} is not valid TOML: {error}{hint}") from None
 
 
 def explain(error: ValidationError, where: str) -> str:
@@ -123,4 +115,10 @@ def _complaint(faults: list[Any]) -> str:
     choices = " or ".join(dict.fromkeys(_DETAIL.sub("", text) for text in wanted if text))
     looks_like_percent = first["type"].startswith("less_than") and first["msg"][-2:] in (" 1", " 3")
     hint = " (rates and shares are decimals: 2% is 0.02)" if looks_like_percent else ""
+    if (
+        isinstance(given, str)
+        and re.search(r"\d|[“”‘’]", given)
+        and (typed := slip(f"key = {given}"))
+    ):
+        hint = "" if "quotes:" in typed else f" ({typed})"
     return f" should be {choices}, not {given!r}{hint}"

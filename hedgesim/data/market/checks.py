@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hedgesim.core import notes
 from hedgesim.data.sources import SeriesKind
 from hedgesim.numerics.arrays import Array, Dates
 
@@ -25,6 +26,8 @@ class Finding(NamedTuple):
     last: np.datetime64
     text: str
     fatal: bool = False
+    minor: bool = False
+    """Worth stating, but no cause for a warning."""
 
 
 def spacing(dates: Dates) -> float:
@@ -62,16 +65,40 @@ def gaps(dates: Dates, known: Dates) -> list[Finding]:
     return found
 
 
-def absences(dates: Dates, known: Dates, quoted: NDArray[np.bool_]) -> list[Finding]:
-    """Find the spells, after its first quote, in which a curve lacks one of its tenors."""
+def _spells(quoted: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Return the first and last row of each spell without a quote, after the first quote."""
     edges = np.flatnonzero(np.diff(np.append(quoted, True).astype(int), prepend=0))[1:]
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def short_absences(dates: Dates, quoted: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Return the spells in which a tenor is missing, as against no longer issued."""
+    return [(a, b) for a, b in _spells(quoted) if (dates[b] - dates[a]).astype(int) <= _HOLE_DAYS]
+
+
+def absences(dates: Dates, known: Dates, quoted: NDArray[np.bool_]) -> list[Finding]:
+    """Find the long spells, after its first quote, in which a curve lacks one of its tenors."""
     return [
         Finding(
             "absent tenors", known[a], known[b], f"nothing is quoted from {dates[a]} to {dates[b]}"
         )
-        for a, b in zip(edges[::2], edges[1::2] - 1, strict=True)
-        if (dates[b] - dates[a]).astype(int) > _HOLE_DAYS
+        for a, b in sorted({*_spells(quoted)} - {*short_absences(dates, quoted)})
     ]
+
+
+def carried(dates: Dates, known: Dates, quotes: Array, standing: Array) -> list[Finding]:
+    """Find the days on which a curve uses earlier quotes: a doubt if they are half of it."""
+    quoted, used = (np.sum(~np.isnan(values), axis=1) for values in (quotes, standing))
+    found = []
+    for k in np.flatnonzero(quoted < used):
+        text = (
+            f"on {dates[k]}, {quoted[k]} of {used[k]} tenors {'is' if quoted[k] == 1 else 'are'}"
+            " quoted; the rest are carried forward from their last quotes"
+        )
+        minor = bool(2 * quoted[k] > used[k])
+        topic = "days with a tenor carried forward" if minor else "days with few tenors"
+        found.append(Finding(topic, known[k], known[k], text, minor=minor))
+    return found
 
 
 def odd_values(dates: Dates, known: Dates, values: Array, kind: SeriesKind) -> list[Finding]:
@@ -141,7 +168,14 @@ def _rate_jumps(values: Array) -> list[tuple[int, str]]:
     return [(int(k), "a change of unit or a wrong value") for k in np.flatnonzero(suspect)]
 
 
-def summarise(findings: list[Finding]) -> list[str]:
+def report(name: str, findings: list[Finding]) -> None:
+    """Warn of a history's findings, and state the minor ones."""
+    for tell, minor in ((notes.warn, False), (notes.inform, True)):
+        for text in _summarise([finding for finding in findings if finding.minor == minor]):
+            tell(f"{name}: {text}")
+
+
+def _summarise(findings: list[Finding]) -> list[str]:
     """Return the first few findings on each topic, and a count of the rest."""
     seen: Counter[str] = Counter()
     lines = []

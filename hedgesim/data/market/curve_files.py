@@ -4,16 +4,24 @@ import datetime
 from collections import Counter
 from dataclasses import replace
 from fnmatch import fnmatch
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.market import checks, embedded, tenors
+from hedgesim.data.market import checks, embedded, shapes, tenors
+from hedgesim.data.market.conventions import Quote, Said, standardise
+from hedgesim.data.market.curve_columns import UNDATED, find_curve_columns
 from hedgesim.data.market.dated import DatedTable, read_dated
-from hedgesim.data.market.series import CurveHistory, TimeSeries
-from hedgesim.data.market.series_files import choose_column, load_series, read_column, series_of
+from hedgesim.data.market.joining import each_file, join_curves
+from hedgesim.data.market.series import CurveHistory, TimeSeries, as_day
+from hedgesim.data.market.series_files import (
+    checked_series,
+    choose_column,
+    load_series,
+    read_column,
+)
 from hedgesim.data.sources import CurveSource, SeriesSource, Units
 from hedgesim.data.tables import units, vocabulary
 from hedgesim.data.tables.files import open_grid
@@ -36,21 +44,12 @@ class Quotes(NamedTuple):
 
 def load_curves(source: CurveSource) -> CurveHistory:
     """Read the curves of a source."""
-    if source.embedded:
-        if source.embedded == "treasury":
-            return embedded.treasury()
-        return _flat(embedded.series(source.embedded), "zero")
-    if source.tenors is not None:
-        return _from_files(source, source.tenors)
-    dated = read_dated(open_grid(source), source)
-    if quotes := read_quotes(dated):
-        return curves_of(dated, quotes, source)
-    column = choose_column(dated, "rate")
-    rate = series_of(dated, column, "rate")
-    if read_column(dated, column, "rate").units == "percent_a_period":
-        return _flat(rate, "zero")
-    values, quote = _convert(rate.values, source, dated.describe(column), rate.name)
-    return _flat(replace(rate, values=values), quote)
+    curves = _load(source)
+    if is_undated(curves):
+        raise InputError(
+            f"{curves.name} does not say on what date its curve stood: head its column with one"
+        )
+    return curves
 
 
 def load_curve(source: CurveSource, date: datetime.date | None) -> tuple[Array, Array, bool]:
@@ -58,17 +57,62 @@ def load_curve(source: CurveSource, date: datetime.date | None) -> tuple[Array, 
 
     Par yields are half-yearly, and zero rates continuous. A file of one curve needs no date.
     """
-    curves = load_curves(source)
-    if date is not None:
-        curves.check_span(date, date)
-    elif curves.dates.size > 1:
+    curves = _load(source)
+    if date is not None and not is_undated(curves):
+        day = as_day(date)
+    elif curves.dates.size == 1:
+        day = curves.known[0]
+    else:
         raise InputError(
             f"{curves.name} holds curves from {curves.dates[0]} to {curves.dates[-1]}:"
             " choose one with `date`"
         )
-    yields = curves.values[0] if date is None else curves.as_of(date)
+    curves.check_span(day, day)
+    yields = curves.as_of(day)
     quoted = ~np.isnan(yields)
     return curves.tenors[quoted], yields[quoted], curves.quote == "par"
+
+
+def is_undated(curves: CurveHistory) -> bool:
+    """Tell whether a file held a curve with no date."""
+    return bool(curves.dates[0] == as_day(UNDATED))
+
+
+def _load(source: CurveSource) -> CurveHistory:
+    if source.embedded:
+        if source.embedded == "treasury":
+            return embedded.treasury()
+        return _flat(embedded.series(source.embedded), "zero")
+    if source.tenors is not None:
+        return _from_files(source, source.tenors)
+    if source.files:
+        return join_curves([load_curves(part) for part in each_file(source)])
+    grid = open_grid(source)
+    if columns := find_curve_columns(grid):
+        grid, source = columns.turned(source)
+    dated = read_dated(grid, source)
+    if quotes := read_quotes(dated):
+        return curves_of(dated, quotes, source, doubtful=columns is not None)
+    return _one_rate(dated, source)
+
+
+def _one_rate(dated: DatedTable, source: CurveSource) -> CurveHistory:
+    column = choose_column(dated, "rate")
+    rate = checked_series(dated, column, "rate")
+    if read_column(dated, column, "rate").units == "percent_a_period":
+        return _flat(rate, "zero")
+    said = _said(dated, dated.describe(column))
+    # Only a bill's discount rate depends on its term, and the usual bill runs for three months.
+    term = min(tenors.read_tenor(tenors.naming(dated.table.headings(column))) or 0.25, 1.0)
+    values, quote = standardise(rate.values, np.array([term]), source, said, rate.name)
+    return _flat(replace(rate, values=values), quote)
+
+
+def _said(dated: DatedTable, headings: str) -> Said:
+    table = dated.table
+    # Beside tenors that are all one curve, a lone cell above them is a title.
+    title = table.preamble if len(tenor_columns(dated)) == len(dated.columns) else table.title
+    return Said(f"{headings} | {table.row_headings}", title, table.sheet, table.cover)
 
 
 def read_quotes(dated: DatedTable) -> Quotes | None:
@@ -111,8 +155,15 @@ def read_quotes(dated: DatedTable) -> Quotes | None:
         rows = np.searchsorted(dates, days)
         values[rows, k], percent[rows, k] = faces, signs
     said = " | ".join(part.describe(name) for part, name in parts.values())
-    stated = dated.source.units or units.stated(said, table.preamble)
-    values, written = units.to_decimals(values, percent, stated, "rate", table.name)
+    if shapes.looks_like_discount_factors(values) and not percent.any():
+        notes.warn(
+            f"{table.name}: the values fall from about 1 like discount factors, but are read as"
+            " yields. If they are factors, give −ln(factor) ÷ years as zero rates"
+        )
+    stated = units.stated(f"{said} | {table.row_headings}", table.preamble, table.sheet)
+    stated = units.chosen(dated.source.units, stated, table.name)
+    long_dated = max(years.values()) >= 10
+    values, written = units.to_decimals(values, percent, stated, "rate", table.name, long_dated)
     _check_one_unit(values, list(read), table.name)
     return Quotes(dates, values, {label: years[label] for label in read}, written, said)
 
@@ -165,17 +216,22 @@ def _check_one_unit(values: Array, labels: list[str], name: str) -> None:
         raise InputError(
             f"{name}: {labels[highs.argmax()]!r} is not in the units of the other tenors"
         )
-    if highs.max() > 0.02 and highs.min() < highs.max() / 70:
+    # A curve that crosses zero has small yields too, but comes to them gradually.
+    low, high = np.sort([highs[:-1], highs[1:]], axis=0)
+    abrupt = ((high > 0.005) & (high > 30 * low)).any()
+    if abrupt and highs.max() > 0.02 and highs.min() < highs.max() / 70:
         notes.warn(
             f"{name}: {labels[highs.argmin()]!r} may not be in the units of the other tenors"
         )
 
 
-def curves_of(dated: DatedTable, quotes: Quotes, source: CurveSource) -> CurveHistory:
+def curves_of(
+    dated: DatedTable, quotes: Quotes, source: CurveSource, doubtful: bool = False
+) -> CurveHistory:
     """Return a table's yields as curves, dated by when each was known."""
     name, labels = dated.table.name, list(quotes.tenors)
-    if vocabulary.FORWARD.within(quotes.said):
-        raise InputError(f"{name} holds forward rates or discount factors: use par or zero yields")
+    years, said = np.array(list(quotes.tenors.values())), _said(dated, quotes.said)
+    values, quote = standardise(quotes.values, years, source, said, name, doubtful)
     notes.inform(f"{name}: read tenors {listed(labels)}, in {quotes.units.replace('_', ' ')}")
     if unused := [n for n in dated.columns if n not in labels and labels[0] in dated.columns]:
         (notes.inform if source.column else notes.warn)(
@@ -183,12 +239,10 @@ def curves_of(dated: DatedTable, quotes: Quotes, source: CurveSource) -> CurveHi
         )
     if len({_family(dated, label) for label in labels}) > 1:
         notes.warn(f"{name}: the tenors are named unlike each other; check that they are one curve")
-    values, quote = _convert(quotes.values, source, f"{quotes.said} | {dated.table.title}", name)
-    years = np.array(list(quotes.tenors.values()))
     return CurveHistory(name, quotes.dates, dated.known(quotes.dates), values, years, quote)
 
 
-def _flat(rate: TimeSeries, quote: Literal["par", "zero"]) -> CurveHistory:
+def _flat(rate: TimeSeries, quote: Quote) -> CurveHistory:
     notes.inform(f"{rate.name}: one rate stands for every tenor")
     return CurveHistory(rate.name, rate.dates, rate.known, rate.values[:, None], np.ones(1), quote)
 
@@ -196,9 +250,9 @@ def _flat(rate: TimeSeries, quote: Literal["par", "zero"]) -> CurveHistory:
 def _from_files(source: CurveSource, files: dict[str, SeriesSource]) -> CurveHistory:
     """Join series on different calendars, each as of every date on which one is published."""
     shared = source.model_dump(
-        include=set(SeriesSource.model_fields) - {"file", "frame"}, exclude_defaults=True
+        include=set(SeriesSource.model_fields) - {"file", "files", "frame"}, exclude_defaults=True
     )
-    series = {}
+    series, headings = {}, []
     for label, part in files.items():
         years = tenors.as_number(label) or tenors.read_tenor(label)
         if not years or years in series:
@@ -206,6 +260,7 @@ def _from_files(source: CurveSource, files: dict[str, SeriesSource]) -> CurveHis
         own = part.model_dump(exclude_defaults=True)
         inherited = {key: value for key, value in shared.items() if key not in own}
         series[years] = load_series(part.model_copy(update=inherited), "rate")
+        headings.append(series[years].said)
     if not series:
         raise InputError('tenors is empty: give a file for each, as { 5 = "a.csv", 10 = "b.csv" }')
     name = f"the curve of {', '.join(rate.name for rate in series.values())}"
@@ -216,22 +271,6 @@ def _from_files(source: CurveSource, files: dict[str, SeriesSource]) -> CurveHis
         fresh = (latest >= 0) & (known - rate.known[latest] <= checks.shelf_life(rate.known) + 3)
         values[fresh, k] = rate.values[latest[fresh]]
     _check_one_unit(values, [series[years].name for years in sorted(series)], name)
-    values, quote = _convert(values, source, "", name)
-    return CurveHistory(name, known, known, values, np.array(sorted(series)), quote)
-
-
-def _convert(
-    values: Array, source: CurveSource, said: str, name: str
-) -> tuple[Array, Literal["par", "zero"]]:
-    """Return par yields as they are, and zero rates continuously compounded."""
-    zero = source.compounding is not None or vocabulary.ZERO.within(said)
-    if (source.quote or ("zero" if zero else "par")) == "par":
-        if source.compounding:
-            raise InputError(f"{name}: `compounding` is for zero rates; par yields are half-yearly")
-        notes.inform(f"{name}: taken as half-yearly par yields; `quote` changes that")
-        return values, "par"
-    if source.compounding is None:
-        tell = notes.inform if source.quote else notes.warn
-        tell(f"{name}: taken as continuously compounded zero rates; `compounding` changes that")
-    times = {"annual": 1, "semiannual": 2}.get(source.compounding or "")
-    return (times * np.log1p(values / times) if times else values), "zero"
+    terms = np.array(sorted(series))
+    values, quote = standardise(values, terms, source, Said(" | ".join(headings)), name)
+    return CurveHistory(name, known, known, values, terms, quote)

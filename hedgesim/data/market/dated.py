@@ -9,7 +9,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data.market import checks
 from hedgesim.data.market.embedded import CPI_LAG_DAYS, month_ends
-from hedgesim.data.sources import DatedSource
+from hedgesim.data.sources import DatedSource, SeriesKind
 from hedgesim.data.tables import vocabulary
 from hedgesim.data.tables.date_text import month_number
 from hedgesim.data.tables.dates import Stamps, in_order, is_date, parse_dates
@@ -44,7 +44,7 @@ class DatedTable:
     @property
     def title(self) -> str:
         """The table's title, if it has only one series for that to describe."""
-        return self.table.title if len(self.columns) == 1 or self.has_bars else ""
+        return self.table.caption if len(self.columns) == 1 or self.has_bars else ""
 
     def take(self, rows: Mask) -> "DatedTable":
         """Return the table with only the masked rows."""
@@ -88,7 +88,7 @@ class DatedTable:
             if name != column and len(both.distinct(name)) == 2:
                 series = self.table.distinct(name)
                 if len(series) <= len(self.table) / 2 and count > len(self.table) / 4:
-                    remedy = f"Pick one series with `where`: {name!r} is one of {listed(series)}"
+                    remedy = f"It holds several series. {_pick_one(name, series)}"
                     break
         return InputError(
             f"{both.name}: conflicting duplicates of {self.days[pair[0]]} in column {column!r}:"
@@ -96,10 +96,10 @@ class DatedTable:
             f"{f' ({count} conflicts in all)' if count > 1 else ''}. {remedy}"
         )
 
-    def known(self, dates: Dates, is_cpi: bool = False) -> Dates:
+    def known(self, dates: Dates, kind: SeriesKind = "rate") -> Dates:
         """Return the date on which the row of each date was published."""
-        name, lag = self.table.name, self.source.lag_days
-        ends = self._period_ends(dates)
+        name, lag, is_cpi = self.table.name, self.source.lag_days, kind == "cpi"
+        ends = self._period_ends(dates, kind)
         if lag is not None:
             if is_cpi and (dates + lag <= ends).any():
                 notes.warn(f"{name}: `lag_days` makes an index known before its period is over")
@@ -107,22 +107,25 @@ class DatedTable:
         if is_cpi:
             notes.inform(f"{name}: each index is used {CPI_LAG_DAYS} days after its period ends")
             return (ends if checks.spacing(dates) < 27 else month_ends(ends)) + CPI_LAG_DAYS
-        if (ends != dates).any():
+        if (ends != dates).any() and not (self.months or self.has_bars):
+            notes.warn(
+                f"{name}: weekly rows dated Sunday or Monday usually hold Friday's close, so each"
+                " is used from that Friday. If each was known on its date, set `lag_days` to 0"
+            )
+        elif (ends != dates).any():
             notes.inform(
                 f"{name}: a row dated at the start of a {_PERIODS.get(self.months, 'week')} is used"
                 " from its end, as it may hold an average or a close. `lag_days` changes that"
             )
         return ends
 
-    def _period_ends(self, dates: Dates) -> Dates:
+    def _period_ends(self, dates: Dates, kind: SeriesKind) -> Dates:
         if self.months:
             return month_ends(dates, self.months)
         weekdays = (dates.astype(np.int64) + 3) % 7
-        if (
-            self.has_bars
-            and checks.frequency(dates) == "weekly"
-            and np.isin(weekdays, (0, 6)).mean() > 0.8
-        ):
+        closes = self.has_bars or any(map(vocabulary.CLOSE.within, self.columns))
+        weekly = checks.frequency(dates) == "weekly" and np.isin(weekdays, (0, 6)).mean() > 0.8
+        if weekly and (closes or kind in ("price", "volatility")):
             fridays: Dates = dates + (4 - weekdays) % 7
             return fridays
         return dates
@@ -148,7 +151,7 @@ def date_table(table: Table, source: DatedSource) -> DatedTable:
     """Find the dates that run down a table."""
     table = _months_down(table)
     used, stamps = _find_dates(table, source)
-    table.reject(stamps.bad, used[0], "is not a date")
+    _reject_dates(table, stamps.bad, used[0], "is not a date")
     columns = [name for name in _beside(table, used[0]) if name not in used]
     columns = [
         name for name in columns if table.is_numeric(name) and not vocabulary.DATE.name(name)
@@ -172,6 +175,28 @@ def date_table(table: Table, source: DatedSource) -> DatedTable:
     return DatedTable(
         table.take(rows), source, used[0], columns, days, stamps.seconds[rows], months
     )
+
+
+def _reject_dates(table: Table, bad: Mask, column: str, fault: str) -> None:
+    """Report bad dates, unless they are just those of other series in the same file."""
+    for name in table.names[:20] if bad.any() else []:
+        labels = table.cells(name).dictionary_encode()
+        if (
+            name == column
+            or table.is_numeric(name)
+            or not 1 < len(labels.dictionary) < len(table) / 2
+        ):
+            continue
+        codes = labels.indices.to_numpy()
+        shares = np.bincount(codes, bad) / np.bincount(codes)
+        if shares.min() == 0 and shares[codes[bad]].min() > 0.5:
+            advice = _pick_one(name, table.distinct(name))
+            raise InputError(f"{table.name} holds several series. {advice}")
+    table.reject(bad, column, fault)
+
+
+def _pick_one(column: str, series: list[str]) -> str:
+    return f"Pick one series with `where`: {column!r} is one of {listed(series)}"
 
 
 def _period(days: Dates, named: int) -> int:
@@ -254,7 +279,7 @@ def _from_parts(table: Table, columns: list[str]) -> tuple[list[str], Stamps]:
     # US statistics give the year's average as a thirteenth month.
     cells = pa.array([text.removesuffix("-M13") for text in texts], pa.large_string())
     stamps = parse_dates(cells, table.name)
-    table.reject(stamps.bad, columns[1], "makes no date with the rest of its row")
+    _reject_dates(table, stamps.bad, columns[1], "makes no date with the rest of its row")
     return columns, stamps
 
 
@@ -269,4 +294,4 @@ def _months_down(table: Table) -> Table:
     grid = from_rows([["month", " ".join(table.preamble.split()) or "value"], *rows], table.name)
     lines = np.append(0, np.repeat(table.rows, 12))
     source = table.source.model_copy(update={"where": {}})
-    return Table(replace(grid, lines=lines, header_rows=1), source)
+    return Table(replace(grid, lines=lines, header_rows=1, sheet=table.sheet), source)

@@ -51,7 +51,11 @@ def holds_options(table: Table) -> bool:
     terms = table.called(vocabulary.TENOR) + table.called(labels.EXPIRY)
     across = [labels.read_level(name) for name in table.names[1:]]
     if len(across) > 1 and all(across):
-        return bool(terms or tenors.read_tenor(table.cells(table.names[0])[0].as_py()))
+        first = table.cells(table.names[0])
+        # Dates under a corner that says "years" are a history of curves.
+        dated = is_date(first).all() and not table.called(labels.EXPIRY)
+        curves = dated and tenors.stated_unit(table.names[0]) is not None
+        return not curves and bool(terms or tenors.read_tenor(first[0].as_py()))
     return bool(terms and table.called(labels.VOLATILITY))
 
 

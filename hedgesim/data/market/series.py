@@ -3,11 +3,11 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data.market import checks
 from hedgesim.data.sources import SeriesKind
@@ -42,8 +42,13 @@ class History:
                 f"{self.name} has nothing known on {days.min()}: its first value is known from"
                 f" {self.known[0]}. Start later, or use a longer history"
             )
-        found: Array = self.values[rows]
+        found: Array = self.standing[rows]
         return found
+
+    @property
+    def standing(self) -> Array:
+        """The values in force from each date."""
+        return self.values
 
     @property
     def last_usable(self) -> np.datetime64:
@@ -66,8 +71,7 @@ class History:
         for finding in found:
             if finding.fatal:
                 raise InputError(f"{self.name}: {finding.text}. Mend the data or avoid those dates")
-        for text in checks.summarise(found):
-            notes.warn(f"{self.name}: {text}")
+        checks.report(self.name, found)
 
     def findings(self) -> list[checks.Finding]:
         """Return every fault and doubt in the history."""
@@ -81,6 +85,8 @@ class TimeSeries(History):
     kind: SeriesKind = "price"
     adjusted: bool = False
     """Whether the column is an adjusted close or says that it is a total return."""
+    said: str = ""
+    """The column's headings."""
 
     def findings(self) -> list[checks.Finding]:
         gaps = checks.gaps(self.dates, self.known)
@@ -96,8 +102,18 @@ class CurveHistory(History):
     quote: Literal["par", "zero"]
     """Half-yearly par yields, or continuously compounded zero rates."""
 
+    @cached_property
+    def standing(self) -> Array:
+        """The yields, with each tenor's last quote carried over a short absence."""
+        standing = self.values.copy()
+        for yields in standing.T:
+            for first, last in checks.short_absences(self.dates, ~np.isnan(yields)):
+                yields[first : last + 1] = yields[first - 1]
+        return standing
+
     def findings(self) -> list[checks.Finding]:
         found = checks.gaps(self.dates, self.known)
+        found += checks.carried(self.dates, self.known, self.values, self.standing)
         for tenor, yields in zip(self.tenors, self.values.T, strict=True):
             has = ~np.isnan(yields)
             odd = checks.odd_values(self.dates[has], self.known[has], yields[has], "rate")

@@ -7,8 +7,9 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.market import checks, embedded
+from hedgesim.data.market import checks, embedded, shapes
 from hedgesim.data.market.dated import DatedTable, read_dated
+from hedgesim.data.market.joining import each_file, join_series
 from hedgesim.data.market.series import TimeSeries
 from hedgesim.data.market.tenors import read_tenor
 from hedgesim.data.sources import SeriesKind, SeriesSource, Units
@@ -33,11 +34,29 @@ class Column(NamedTuple):
 def load_series(source: SeriesSource, kind: SeriesKind, total_return: bool = False) -> TimeSeries:
     """Read the series of a source."""
     if source.embedded is None:
-        dated = read_dated(open_grid(source), source)
-        return series_of(dated, choose_column(dated, kind, total_return), kind)
+        parts = []
+        for part in each_file(source) or [source]:
+            dated = read_dated(open_grid(part), part)
+            column = choose_column(dated, kind, total_return)
+            if source.files and kind == "price" and vocabulary.EXCESS_RETURN.name(column):
+                raise InputError(f"{dated.table.name} holds returns: put them all in one file")
+            parts.append(checked_series(dated, column, kind))
+        return join_series(parts) if source.files else parts[0]
     series = embedded.series(source.embedded)
     if series.kind != kind:
         raise InputError(f"{series.name} is not a {kind} series: choose another, or give a file")
+    return series
+
+
+def checked_series(dated: DatedTable, column: str, kind: SeriesKind) -> TimeSeries:
+    """Return a column as the kind that a scenario needs, and warn if it looks like another."""
+    series = series_of(dated, column, kind)
+    if doubt := shapes.doubt(series.values, kind):
+        notes.warn(f"{series.name}, column {column!r}: {doubt}")
+    said = f"{dated.describe(column)} | {dated.title}"
+    adjusted = vocabulary.SEASONALLY_ADJUSTED.within(said)
+    if kind == "cpi" and adjusted and not vocabulary.UNADJUSTED.within(said):
+        notes.warn(f"{series.name} is seasonally adjusted, but indexed payments follow the raw CPI")
     return series
 
 
@@ -54,13 +73,13 @@ def series_of(dated: DatedTable, column: str, kind: SeriesKind) -> TimeSeries:
         values = _compound(dated, dates, values)
     elif written == "percent_a_period":
         values = _annualise(dates, values, name)
-    known = dated.known(dates, is_cpi=kind == "cpi")
+    known = dated.known(dates, kind)
     if kind == "price" and dated.source.lag_days is None:
         dates = known  # a price is traded on the day it is known
     if kind == "cpi" and checks.spacing(dates) > 27:
         dates = dates.astype("datetime64[M]").astype("datetime64[D]")
     adjusted = kind == "price" and (compounded or _is_adjusted(dated, column))
-    return TimeSeries(name, dates, known, values, kind, adjusted)
+    return TimeSeries(name, dates, known, values, kind, adjusted, dated.describe(column))
 
 
 def read_column(dated: DatedTable, column: str, kind: SeriesKind) -> Column:
@@ -71,14 +90,28 @@ def read_column(dated: DatedTable, column: str, kind: SeriesKind) -> Column:
     if coded.any() and not coded.all():
         notes.warn(f"{place}: {values[coded][0]:g} is taken as a mark for a missing value")
         dates, values, percent = dates[~coded], values[~coded], percent[~coded]
+    _refuse_other_measure(dated, column, kind, place)
     if kind in ("rate", "volatility"):
-        given = dated.source.units or stated_units(dated, column)
+        given = units.chosen(dated.source.units, stated_units(dated, column), place)
         return Column(dates, *units.to_decimals(values, percent, given, kind, place))
     if dated.source.units:
         raise InputError(f"{place} is read as a {kind} level, so `units` does not apply: remove it")
     if percent.any() or (kind == "cpi" and holds_changes(values)):
         raise InputError(f"{place} holds rates or changes, where levels are needed: check `column`")
     return Column(dates, values, None)
+
+
+def _refuse_other_measure(dated: DatedTable, column: str, kind: SeriesKind, place: str) -> None:
+    """Refuse a column whose heading says that it is some function of what is wanted."""
+    said = " | ".join(dated.table.headings(column))
+    if kind in ("price", "cpi") and vocabulary.LOGARITHM.within(column):
+        raise InputError(f"{place} holds logarithms, where levels are needed: check `column`")
+    if kind == "volatility" and vocabulary.VARIANCE.within(column):
+        raise InputError(f"{place} holds variances: give their square roots, or check `column`")
+    yearly = kind in ("rate", "volatility") and dated.source.units != "percent_a_period"
+    if yearly and vocabulary.PER_PERIOD.within(said):
+        remedy = ', or set `units` to "percent_a_period"' if kind == "rate" else ""
+        raise InputError(f"{place} is not a {kind} a year, by its heading: convert it{remedy}")
 
 
 def holds_changes(values: Array) -> bool:
@@ -94,7 +127,7 @@ def stated_units(dated: DatedTable, column: str) -> Units | None:
     returns = dated.table.called(vocabulary.EXCESS_RETURN)
     if returns and dated.table.called(vocabulary.RISK_FREE_RETURN):  # a file of factor returns
         return "percent_a_period"
-    return units.stated(dated.describe(column), dated.table.title)
+    return units.stated(dated.describe(column), dated.table.title, dated.table.sheet)
 
 
 def _compound(dated: DatedTable, dates: Dates, excess: Array) -> Array:

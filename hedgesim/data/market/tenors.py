@@ -84,16 +84,17 @@ def read_tenors(headings: dict[str, list[str]], context: str, place: str) -> dic
     return {name: tenors[name] for name in headings if name in tenors}
 
 
+def stated_unit(text: str) -> float | None:
+    """Return the years in the one unit of time that a text spells out, or puts in brackets."""
+    words = re.findall(r"[^\W\d_]{4,}|(?<=[(\[_])[^\W\d_]+(?=[)\]]|$)", text.lower())
+    said = {years for years, names in _UNITS.items() for w in words if re.fullmatch(names, w)}
+    return said.pop() if len(said) == 1 else None
+
+
 def bare_unit(numbers: list[float], context: str, place: str) -> float:
     """Return the years in one unit of terms that are written without any."""
-    said = {
-        years
-        for years, names in _UNITS.items()
-        for word in re.findall(r"[^\W\d_]{4,}", context.lower())
-        if re.fullmatch(names, word)
-    }
-    if len(said) == 1:
-        return said.pop()
+    if unit := stated_unit(context):
+        return unit
     seen = set(numbers)
     if not seen & {0.25, 0.5, 5, 7, 10} and (max(seen) > 30 or 12 in seen or {3, 6} <= seen):
         raise InputError(

@@ -53,7 +53,7 @@ class AgedTable:
             if len(sexes) > 1:
                 raise InputError(f"{name} has rates by sex: set `sex` to one of {listed(sexes)}")
             return self
-        named = sexes or [*filter(None, [sex_of(self.table.title)])]
+        named = sexes or [*filter(None, [sex_of(self.table.title) or sex_of(self.table.sheet)])]
         if sex not in named:
             has = f"it has {listed(named)}" if named else "it names no sex"
             raise InputError(f"{name} has no rates for {sex!r}; {has}. Check `sex` and `column`")
@@ -134,6 +134,11 @@ def age_table(table: Table) -> AgedTable:
     columns = [name for name in table.names if name not in used and table.is_numeric(name)]
     # Some tables repeat the ages beside each sex.
     columns = [name for name in columns if not table.cells(name).equals(table.cells(column))]
+    for twin in (name for name in columns if table.labels[name] == table.labels[column] != ""):
+        other = table.text(twin)
+        differs = (other != table.text(column)) & (other != "")
+        table.reject(differs, twin, f"is not the age in {column!r}: line the tables up by age")
+        columns = [name for name in columns if name != twin]
     if not columns:
         raise InputError(f"{table.name} has no numbers by age; its columns: {listed(table.names)}")
     return AgedTable(table, ages, years, columns)

@@ -71,7 +71,7 @@ def has_years(source: Source) -> bool:
 
 def _open(source: Source) -> AgedTable:
     aged = age_table(read_table(source))
-    if vocabulary.COHORT.within(aged.table.title):
+    if vocabulary.COHORT.within(aged.table.caption):
         raise InputError(f"{aged.table.name} is by year of birth: use the file by calendar year")
     return aged
 
@@ -104,7 +104,7 @@ def read_surface(
         matrix = np.hstack([parts.get(by_year.get(y, ""), matrix * np.nan) for y in years.tolist()])
     if np.isnan(matrix).all():
         raise InputError(f"{table.name}: column {names[0]!r} has no values")
-    measure = _measure(matrix, names[0], table.title)
+    measure = _measure(matrix, names[0], table.caption)
     if wanted and measure not in (wanted, "counts"):
         raise InputError(f"{table.name} holds {measure}, where {wanted} are needed")
     notes.inform(f"{table.name}: read {'each year' if by_year else repr(names[0])} as {measure}")

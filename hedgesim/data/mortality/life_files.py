@@ -7,8 +7,9 @@ import numpy as np
 
 from hedgesim.core import bundled, notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.mortality.aged import OLDEST, AgedTable, age_table, year_columns
+from hedgesim.data.mortality.aged import OLDEST, AgedTable, age_column, age_table, year_columns
 from hedgesim.data.mortality.life_table import Improvement, LifeTable
+from hedgesim.data.mortality.select_grids import SelectGrid, duration_columns, read_select_grid
 from hedgesim.data.sources import ImprovementSource, LifeTableSource, Units
 from hedgesim.data.tables import units, vocabulary
 from hedgesim.data.tables.files import open_source
@@ -60,8 +61,9 @@ def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
     """Return the ultimate table of an SOA file, with the select table that goes before it."""
     if vocabulary.IMPROVEMENT.within(file.content):
         raise InputError(f"{file.name} is an improvement scale: give it as `improvement`")
-    if source.sex:
-        raise InputError(f"{file.name} is one table, {file.title!r}: remove `sex`")
+    if source.sex or source.ultimate:
+        key = "sex" if source.sex else "ultimate"
+        raise InputError(f"{file.name} is one table, {file.title!r}: remove `{key}`")
     notes.inform(f"{file.name} is {file.title!r} ({file.content})")
     tables = _chosen_tables(file, source.column)
     *earlier, last = tables
@@ -90,16 +92,47 @@ def published_table(file: RateFile, source: LifeTableSource) -> LifeTable:
         )
     _check_steps(select.rows, "ages", file.name)
     _check_steps(select.columns, "durations", file.name)
-    first = min(table.first_age, int(select.rows[0]))
-    ultimate = np.concatenate((np.full(table.first_age - first, np.nan), table.ultimate))
     rates = np.full((OLDEST + 1, select.columns.size), np.nan)
     rates[select.rows.astype(int)] = select.rates / divisor
-    if source.select_by == "attained_age":
+    return _with_select(table, rates, source.select_by == "attained_age")
+
+
+def _with_select(table: LifeTable, rates: Array, by_attained_age: bool) -> LifeTable:
+    """Put select rates, with a row for every age from 0, before a table's ultimate ones."""
+    youngest = int(np.argmax(~np.isnan(rates).all(axis=1)))
+    first = min(table.first_age, youngest)
+    ultimate = np.concatenate((np.full(table.first_age - first, np.nan), table.ultimate))
+    if by_attained_age:
         rates = np.column_stack([np.roll(rates[:, k], -k) for k in range(rates.shape[1])])
-        rates[: int(select.rows[0])] = np.nan
+        rates[:youngest] = np.nan
     if ((rates < 0) | (rates > 1)).any():
-        raise InputError(f"{file.name} has select rates outside 0 to 1: correct them")
-    return LifeTable(file.name, first, ultimate, rates[first : table.last_age + 1])
+        raise InputError(f"{table.name} has select rates outside 0 to 1: correct them, or `units`")
+    return LifeTable(table.name, first, ultimate, rates[first : table.last_age + 1])
+
+
+def _select_table(aged: AgedTable, grid: SelectGrid, source: LifeTableSource) -> LifeTable:
+    """Return the select rates of a plain table, and the ultimate ones that follow them."""
+    name, years = aged.table.name, grid.select.shape[1]
+    says_attained = "attained" in vocabulary.fold(age_column(aged.table) or "")
+    attained = source.select_by == "attained_age" or (source.select_by is None and says_attained)
+    notes.inform(
+        f"{name}: read select rates for {years} years, by {'attained' if attained else 'issue'} age"
+    )
+    if source.ultimate:
+        table = load_life_table(LifeTableSource(**dict(source.ultimate), select=False))
+    else:
+        last, later = grid.ultimate, years
+        if last is None:
+            last, later = grid.select[:, -1], years - 1
+            notes.warn(
+                f"{name} has no ultimate rates. After {years} years, the last select year's rate"
+                " at the same attained age stands in: `ultimate` names the true ones"
+            )
+        ages = np.arange(OLDEST + 1) + (0 if attained else later)
+        table = _checked(name, ages, last)
+    return (
+        _with_select(replace(table, name=name), grid.select, attained) if source.select else table
+    )
 
 
 def _chosen_tables(file: RateFile, number: str | None) -> list[RateTable]:
@@ -145,8 +178,17 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
         aged = aged.take(aged.years == years[year_place(years, source.year, name)])
     elif source.year and not by_year:
         raise InputError(f"{name} has no column of years: remove `year`")
+    if grid := read_select_grid(aged, source.units, source.column):
+        return _select_table(aged, grid, source), "q"
+    if source.ultimate:
+        raise InputError(f"{name} is not read as select rates by duration: remove `ultimate`")
     if source.column:
         column = aged.table.column(source.column)
+        if column in duration_columns(aged):
+            notes.warn(
+                f"{name}: {column!r} is one policy year of a select table, but is used for every"
+                " year. Remove `column` to read the whole table"
+            )
     elif by_year:
         column = [*by_year.values()][year_place(np.array([*by_year]), source.year, name)]
     else:
@@ -162,11 +204,11 @@ def plain_table(aged: AgedTable, source: LifeTableSource) -> tuple[LifeTable, st
         return _checked(name, *_from_survivors(ages, values)), column
     written = source.units or units.stated(said)
     if written is None and given.max(initial=0) > 1:
-        written = units.stated(aged.table.title)
+        written = units.stated(aged.table.title, aged.table.sheet)
     if not read.percent.any():
         values = values / units.DIVISORS[written or "decimal"]
     titled = vocabulary.DEATH_RATE.within(
-        aged.table.title
+        aged.table.caption
     ) and not vocabulary.DEATH_PROBABILITY.within(said)
     if vocabulary.DEATH_RATE.within(column) or titled:
         notes.inform(f"{name}: {column!r} holds central rates m, and q is 1 − exp(−m)")
@@ -216,7 +258,11 @@ def _checked(name: str, ages: Steps, q: Array) -> LifeTable:
         )
     working = q[(ages >= 20) & (ages <= 60)]
     if working.size and np.median(working) > 0.05:
-        notes.warn(f"{name}: q is near {np.median(working):.2g} before age 60; check `units`")
+        slip = "they may be chances of survival" if working.min() > 0.9 else "check `units`"
+        notes.warn(f"{name}: q is near {np.median(working):.2g} before age 60; {slip}")
+    old = q[(ages >= 70) & (ages <= 90)]
+    if old.size > 5 and 0 < np.median(old) < 0.002:
+        notes.warn(f"{name}: q is only {np.median(old):.2g} between ages 70 and 90; check `units`")
     adult = q[ages >= 40]
     if adult.size > 15 and adult[-1] < adult[0]:
         notes.warn(f"{name}: the rates fall with age, so they may not be rates of death")
@@ -247,7 +293,7 @@ def plain_scale(aged: AgedTable, source: ImprovementSource) -> Scale:
     names = names or aged.about(vocabulary.IMPROVEMENT) or aged.columns
     if len(names) > 1 and not by_year:
         raise InputError(f"{table.name} has several scales: set `column` to one of {listed(names)}")
-    written = source.units or units.stated(*table.headings(table.column(names[0])), table.title)
+    written = source.units or units.stated(*table.headings(table.column(names[0])), table.caption)
     parts = []
     for read in map(table.face_values, names):
         divisor = np.where(read.percent, 100, units.DIVISORS[written or "decimal"])

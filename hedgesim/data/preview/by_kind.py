@@ -8,10 +8,10 @@ import pandas as pd
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.market import checks, curve_files, series_files
-from hedgesim.data.market.dated import DatedTable, date_table
+from hedgesim.data.market import checks, curve_files, series_files, shapes
+from hedgesim.data.market.curve_columns import UNDATED, CurveColumns
+from hedgesim.data.market.dated import DatedTable, date_table, read_dated
 from hedgesim.data.market.option_files import read_options
-from hedgesim.data.market.series import History
 from hedgesim.data.market.tenors import read_tenor
 from hedgesim.data.mortality import life_files
 from hedgesim.data.mortality.aged import AgedTable, year_columns
@@ -43,10 +43,7 @@ def by_date(table: Table, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     """Sum up a series or a history of curves."""
     source = CurveSource(**keys)
     dated = date_table(table, source)
-    days = np.unique(dated.days[~np.isnat(dated.days)])
-    span = str(days[0]), str(days[-1])
-    reading = Reading(table.name, "table", len(dated.table), *span, dated.columns, pd.DataFrame())
-    reading.details["frequency"] = checks.frequency(days)
+    reading = _dated_reading(dated)
     if kind in (None, "curve") and (curve := _curve(reading, dated, source)):
         return curve
     if kind == "curve":
@@ -66,7 +63,9 @@ def by_date(table: Table, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     dates, values, written = series_files.read_column(dated, column, _SERIES.get(kind, "rate"))
     if kind != "returns":
         series = series_files.series_of(dated, column, _SERIES[kind])
-        _report(series)
+        checks.report(series.name, series.findings())
+        if kind in ("price", "cpi") and shapes.looks_like_factors(values):
+            notes.warn(f"{table.name}: {shapes.doubt(values, _SERIES[kind])}")
     if kind == "price" and checks.is_jumpy(values):
         notes.inform(
             f"{table.name} moves like a volatility index, but its header does not say so."
@@ -79,27 +78,55 @@ def by_date(table: Table, kind: Kind | None, keys: dict[str, Any]) -> Reading:
                 f"{table.name}: nothing says that dividends are in it, so it is taken as a price."
                 " If they are, set total_return = true in the scenario"
             )
-    reading.details["missing"] = days.size - dates.size
+    reading.details["missing"] = _days(dated).size - dates.size
     main = _series(dates, values, column)
     return replace(reading, kind=kind, frame=main.to_frame(), main=main, units=written)
+
+
+def _days(dated: DatedTable) -> Dates:
+    return np.unique(dated.days[~np.isnat(dated.days)])
+
+
+def _dated_reading(dated: DatedTable) -> Reading:
+    table, days = dated.table, _days(dated)
+    span = str(days[0]), str(days[-1])
+    reading = Reading(table.name, "table", len(table), *span, dated.columns, pd.DataFrame())
+    reading.details["frequency"] = checks.frequency(days)
+    return reading
 
 
 def _series(dates: Dates, values: Array, name: str) -> pd.Series:
     return pd.Series(values, pd.DatetimeIndex(dates, name="date"), name=name)
 
 
-def _report(history: History) -> None:
-    for text in checks.summarise(history.findings()):
-        notes.warn(f"{history.name}: {text}")
+def curve_columns(columns: CurveColumns, keys: dict[str, Any]) -> Reading:
+    """Sum up curves whose tenors run down the rows. One curve alone is shown by tenor."""
+    grid, source = columns.turned(CurveSource(**keys))
+    dated = read_dated(grid, source)
+    reading = _curve(_dated_reading(dated), dated, source, doubtful=True)
+    if reading is None:
+        raise InputError(f"{grid.name} has no curve or tenor {source.column!r}")
+    if len(reading.frame) > 1 or reading.main is not None:
+        return reading
+    terms = reading.details["tenors"]
+    main = pd.Series(reading.frame.iloc[0].to_numpy(), pd.Index(terms, name="tenor"))
+    main.name = keys.get("column", "yield")
+    del reading.details["frequency"]
+    if reading.first != UNDATED:
+        reading.details["date"] = reading.first
+    span: dict[str, Any] = {"first": terms[0], "last": terms[-1], "rows": len(terms)}
+    return replace(reading, frame=main.to_frame(), main=main, columns=[str(main.name)], **span)
 
 
-def _curve(reading: Reading, dated: DatedTable, source: CurveSource) -> Reading | None:
+def _curve(
+    reading: Reading, dated: DatedTable, source: CurveSource, doubtful: bool = False
+) -> Reading | None:
     """Sum up a table of tenors. A column that is named is shown as part of its curve."""
     named = source.column if source.column and "*" not in source.column else None
     whole = source.model_copy(update={"column": None}) if named else source
     try:
         quotes = curve_files.read_quotes(replace(dated, source=whole))
-        curves = quotes and curve_files.curves_of(dated, quotes, whole)
+        curves = quotes and curve_files.curves_of(dated, quotes, whole, doubtful)
     except InputError:
         if not named:
             raise
@@ -116,7 +143,7 @@ def _curve(reading: Reading, dated: DatedTable, source: CurveSource) -> Reading 
         )
         if label not in frame:
             return None
-    _report(curves)
+    checks.report(curves.name, curves.findings())
     reading.details.update(tenors=list(quotes.tenors.values()), quote=curves.quote)
     main = frame[label] if label else None
     return replace(reading, kind="curve", frame=frame, main=main, units=quotes.units)
@@ -171,7 +198,7 @@ def published(file: RateFile, kind: Kind | None, keys: dict[str, Any]) -> Readin
 def by_age(aged: AgedTable, kind: Kind | None, keys: dict[str, Any]) -> Reading:
     """Sum up a life table, an improvement scale or a history of deaths."""
     table, columns = aged.table, aged.columns
-    said = " ".join([table.title, *columns])
+    said = " ".join([table.caption, *columns])
     if kind == "improvement_scale" or (kind is None and vocabulary.IMPROVEMENT.within(said)):
         year = keys.pop("year", None)
         scale = life_files.plain_scale(aged, ImprovementSource(**keys))
@@ -214,7 +241,9 @@ def by_age(aged: AgedTable, kind: Kind | None, keys: dict[str, Any]) -> Reading:
             reading, kind="mortality_history", frame=frame, main=main.rename(read.column)
         )
     life_table, column = life_files.plain_table(aged, source)
-    frame = _life_table(life_table, len(table)).frame
+    shown = _life_table(life_table, len(table))
+    details |= shown.details
+    frame = shown.frame
     return replace(reading, frame=frame, main=frame["q"].rename(column))
 
 

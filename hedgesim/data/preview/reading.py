@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.data.market.curve_columns import find_curve_columns
 from hedgesim.data.market.dated import runs_down
 from hedgesim.data.market.option_files import holds_options
 from hedgesim.data.mortality.aged import age_column, age_table
@@ -59,6 +60,9 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
         if kind not in (None, *_BY_AGE[:2]):
             raise InputError(f"{opened.name} is a table of rates by age: remove `kind`")
         return by_kind.published(opened, kind, keys)
+    columns = find_curve_columns(opened) if kind in (None, "curve") else None
+    if columns and (kind or columns.describes_curves()):
+        return by_kind.curve_columns(columns, keys)
     table = Table(runs_down(opened), source, needs_header=False)
     if kind in _BY_AGE or (kind is None and _holds_ages(table)):
         return by_kind.by_age(age_table(table), kind, keys)

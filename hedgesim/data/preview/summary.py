@@ -50,10 +50,10 @@ class Reading:
         return [note.text for note in self.notes if note.level == "warning"]
 
     def at(self, when: Any) -> float:
-        """Return the main column at an age, or in the latest row on or before a date."""
+        """Return the main column at an age or tenor, or in the latest row on or before a date."""
         return self.row_at(when)[1]
 
-    def row_at(self, when: Any) -> tuple[str | int, float]:
+    def row_at(self, when: Any) -> tuple[str | float, float]:
         """Return the date or age of the row that `at` uses, and its value."""
         if self.main is None:
             raise InputError(
@@ -65,11 +65,12 @@ class Reading:
         if not isinstance(values.index, pd.DatetimeIndex):
             age = pd.to_numeric(str(when), errors="coerce")
             if age not in values.index:
+                steps = "tenors" if self.kind == "curve" else "whole ages"
                 raise InputError(
-                    f"{self.name} has whole ages from {values.index.min()} to"
+                    f"{self.name} has {steps} from {values.index.min()} to"
                     f" {values.index.max()}, and no value at {when}"
                 )
-            return int(age), float(values[age])
+            return float(age) if age % 1 else int(age), float(f"{values.loc[age]:.15g}")
         try:
             day = pd.to_datetime(str(when), format="ISO8601").tz_localize(None)
         except ValueError:

@@ -210,13 +210,31 @@ def _months_of_fractions(part: Array, rows: Mask) -> tuple[Integers, int]:
 def _to_local_midnight(
     days: Dates, seconds: Integers, zoned: Mask, place: str
 ) -> tuple[Dates, Integers]:
-    """Undo a change of zone that put each trading day's midnight on the evening before."""
-    late = zoned & (seconds >= 11 * 3600) & (seconds % 1800 == 0) & ~np.isnat(days)
+    """Undo a change of zone that put each period's opening midnight on the evening before."""
+    evening = seconds >= np.where(zoned, 11, 22) * 3600
+    late = evening & (seconds % 1800 == 0) & ~np.isnat(days)
+    if not late.any():
+        return days, seconds
+    shifted = days + late.astype(int)
     weekdays = set(((days[late].astype(np.int64) + 3) % 7).tolist())
-    if 6 not in weekdays or weekdays & {4, 5} or len(weekdays) < 3:
+    if 6 in weekdays and not weekdays & {4, 5} and len(weekdays) >= 3:
+        pattern = "runs from Sunday to Thursday"
+    elif weekdays == {5}:
+        pattern = "falls on Saturdays"
+    elif _open_months(shifted) and (weekdays & {5, 6} or seconds[late].min() >= 22 * 3600):
+        pattern = "falls on the eve of each month"  # a real close is not struck at a weekend
+    else:
         return days, seconds
     notes.warn(
-        f"{place} runs from Sunday to Thursday late in the day, as midnights do when shown in a"
+        f"{place} {pattern} late in the day, as midnights do when shown in a"
         " zone further west. Each is taken as the next day; if that is wrong, remove the times"
     )
-    return days + late.astype(int), np.where(late, 0, seconds)
+    return shifted, np.where(late, 0, seconds)
+
+
+def _open_months(days: Dates) -> bool:
+    """Tell whether each date opens a month of its own. A download's last row may be today's."""
+    days = np.unique(days[~np.isnat(days)])[:-1]
+    months = days.astype("datetime64[M]")
+    early = (days - months).astype(int) < 5
+    return bool(days.size > 1 and early.all() and np.unique(months).size == days.size)

@@ -4,6 +4,8 @@ import datetime
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from hedgesim.data.tables.text import check_size, decode, read_bytes
 # A typed 1.234 is written 1.2340, which nobody could take for a thousand.
 _THOUSAND_LIKE = r"^(-?[1-9]\d{0,2}\.\d{3})(%?)$", r"\10\2"
 _EXCEL_ROWS = 2**20
+_COVER_NUMBERS = 20  # a cover sheet has a few numbers too
 
 
 def name_of(source: Source) -> str:
@@ -130,15 +133,24 @@ def _from_workbook(content: bytes, source: Source) -> Grid:
         if not titles:
             raise InputError(f"{name} has no sheet {source.sheet!r}; `sheet` is one of {[*sheets]}")
         read = {title: grids.resplit(grids.from_rows(sheets[title], name)) for title in titles}
+        front = next(iter(sheets))
+        cover = read[front] if front in read else _top(sheets[front], name)
     sizes = {title: is_number(grid.cells).sum() for title, grid in read.items()}
     largest = max(sizes, key=sizes.__getitem__)
-    # A cover sheet has a few numbers too.
-    rivals = [title for title, size in sizes.items() if size > min(20, sizes[largest] / 3)]
+    rivals = [
+        title for title, size in sizes.items() if size > min(_COVER_NUMBERS, sizes[largest] / 3)
+    ]
     if len(rivals) > 1:
         raise InputError(f"{name} has data on several sheets: set `sheet` to one of {rivals}")
     if len(sheets) > 1:
         notes.inform(f"{name}: read the sheet {largest!r}")
-    return read[largest]
+    is_cover = front != largest and is_number(cover.cells).sum() <= _COVER_NUMBERS
+    text = " | ".join(filter(None, cover.cells.to_pylist())) if is_cover else ""
+    return replace(read[largest], sheet=largest, cover=text)
+
+
+def _top(rows: Iterator[list[str]], name: str) -> Grid:
+    return grids.from_rows(islice(rows, 60), name)
 
 
 def _xlsx(content: bytes) -> dict[str, Iterator[list[str]]]:

@@ -44,6 +44,12 @@ class Grid:
     stride: int = 1
     header_rows: int | None = None
     """Known for a DataFrame."""
+    sheet: str = ""
+    """The name of the sheet, in a workbook."""
+    cover: str = ""
+    """The text of a workbook's first sheet, if that holds no data."""
+    headings: str = ""
+    """What headed the rows before they were turned from columns."""
 
     def __len__(self) -> int:
         return self.starts.size
@@ -77,7 +83,8 @@ class Grid:
         cells = self.cells.take(np.append(self._places(self.width).T, len(self.cells) - 1))
         widths = np.full(self.width, len(self))
         name = f"{self.name} (columns read as rows)"
-        return Grid(name, cells, order * len(self), widths, order + 1, self.separator)
+        turned = Grid(name, cells, order * len(self), widths, order + 1, self.separator)
+        return replace(turned, sheet=self.sheet, cover=self.cover)
 
     def _places(self, width: int) -> Integers:
         across = np.arange(width)

@@ -72,6 +72,7 @@ class Table:
     def __init__(self, grid: Grid, source: Source, needs_header: bool = True) -> None:
         layout = find_layout(grid, needs_header)
         self.name, self.source, self.title = grid.name, source, layout.title
+        self.sheet, self.cover, self.row_headings = grid.sheet, grid.cover, grid.headings
         self._body, self._above = layout.body, layout.above
         self._faults: list[BadCells] | None = None
         names = _distinct_names(layout.labels, layout.above)
@@ -135,8 +136,16 @@ class Table:
 
     def group(self, column: str) -> str:
         """Return the heading that spans a column and its neighbours, as a merged cell does."""
-        row = self._above[-1][1 : self._places[column] + 1] if self._above else []
+        # The first cell is a title or a label for the row, unless tables stand side by side.
+        labels = list(self.labels.values())
+        first = 0 if labels.count(labels[0]) > 1 else 1
+        row = self._above[-1][first : self._places[column] + 1] if self._above else []
         return next(filter(None, reversed(row)), "")
+
+    @property
+    def caption(self) -> str:
+        """The title, and the name of the sheet."""
+        return " | ".join(filter(None, (self.sheet, self.title)))
 
     @property
     def preamble(self) -> str:
@@ -186,6 +195,7 @@ class Table:
         read = self.face_values(column, required)
         heading = " ".join(self.headings(self.column(column)))
         bare = 100 if vocabulary.PERCENT.within(heading) else 1
+        bare = 1000 if vocabulary.PER_MILLE.within(heading) else bare
         bare = 10_000 if vocabulary.BASIS_POINTS.within(heading) else bare
         return read.values / np.where(read.percent, 100, bare)
 

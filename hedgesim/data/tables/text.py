@@ -112,16 +112,29 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
+def guessed_encoding(content: bytes) -> str | None:
+    """Return the code page that `decode` falls back on, if the text is not Unicode."""
+    if content.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked_utf16(content):
+        return None
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(content)
+    return None
+
+
 def _unlabelled(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        pass
+        return content.decode(_code_page(content), errors="replace")
+
+
+def _code_page(content: bytes) -> str:
     if declared := _DECLARED.match(content):
-        return content.decode(declared[1].decode(), errors="replace")
+        return declared[1].decode()
     for codec, telltale in _TELLTALES.items():
-        head = content[:4000].decode(codec, errors="replace").lower()
-        if re.search(telltale, head):
-            return content.decode(codec, errors="replace")
+        if re.search(telltale, content[:4000].decode(codec, errors="replace").lower()):
+            return codec
     # Digits are the same in every code page, so a wrong choice can garble only names.
-    return content.decode("cp1252", errors="replace")
+    return "cp1252"

@@ -38,19 +38,31 @@ def stated(*texts: str) -> Units | None:
     return None
 
 
+def chosen(given: Units | None, said: Units | None, place: str) -> Units | None:
+    """Return the units of the key, or else of the file, and warn if the two differ."""
+    if given and said and DIVISORS[given] != DIVISORS[said]:
+        notes.warn(f"{place} says that it is in {said}, but `units` has it read as {given}")
+    return given or said
+
+
 def to_decimals(
     values: Array,
     percent: Mask,
     units: Units | None,
     kind: Literal["rate", "volatility"],
     place: str,
+    long_dated: bool = False,
 ) -> tuple[Array, Units]:
-    """Return decimals, and the units they were in. A percent sign in a cell always holds."""
+    """Return decimals, and the units they were in. A percent sign in a cell always holds.
+
+    `long_dated` says that the values are a curve that reaches ten years.
+    """
     bare = values[~percent & ~np.isnan(values)]
     if bare.size == 0 or (units is None and bare.size < percent.sum()):
         units = "percent"
     elif units is None:
-        units = _rate_units(bare, place) if kind == "rate" else _volatility_units(bare, place)
+        rated = kind == "rate"
+        units = _rate_units(bare, place, long_dated) if rated else _volatility_units(bare, place)
     decimals = values / np.where(percent, 100, DIVISORS[units])
     usual = float(np.nanmedian(np.abs(decimals)))
     if usual > (1 if kind == "rate" else 3) or (kind == "volatility" and usual < 0.005):
@@ -61,7 +73,7 @@ def to_decimals(
     return decimals, units
 
 
-def _rate_units(values: Array, place: str) -> Units:
+def _rate_units(values: Array, place: str, long_dated: bool) -> Units:
     """Judge by size: 4.25 is a percentage, but 0.05 may be 5% or five basis points."""
     sizes = np.abs(values)
     usual, high = np.quantile(sizes, [0.5, 0.99])
@@ -72,7 +84,8 @@ def _rate_units(values: Array, place: str) -> Units:
         return "percent"
     # Quotes go to a basis point or finer, so as decimals they need four places.
     fine = not np.allclose(sizes, sizes.round(3), rtol=0, atol=1e-7)
-    if fine and high <= 0.25:
+    # No whole curve has stayed within an eighth of a percent of zero.
+    if (fine and high <= 0.25) or (long_dated and high <= 0.125):
         notes.warn(f"{span} are read as decimals, so that 0.05 is 5%; `units` settles it")
         return "decimal"
     if high > 0.6 or (not fine and high > 0.25):

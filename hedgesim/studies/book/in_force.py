@@ -1,5 +1,6 @@
 """Read an in-force file. Every bad cell is reported at once, and no row is dropped."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,30 +11,15 @@ from numpy.typing import ArrayLike
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.data.tables.numerals import Mask, is_missing
-from hedgesim.data.tables.table import BadCellsError, Table, listed, read_table
+from hedgesim.data.tables.numerals import Mask, is_missing, matches
+from hedgesim.data.tables.table import BadCellsError, listed, read_table
 from hedgesim.data.tables.vocabulary import fold
 from hedgesim.numerics.arrays import Array, Dates, Integers
-from hedgesim.state.calendar import years_between
-from hedgesim.studies.book.settings import BookSettings
+from hedgesim.state.calendar import DAYS_A_YEAR, years_between
+from hedgesim.studies.book import headers
+from hedgesim.studies.book.doubts import warn_of_doubts
+from hedgesim.studies.book.settings import BookSettings, Column
 
-_NAMES = {
-    "product": ("product", "product code", "product name", "product type", "plan", "plan code"),
-    "issue_date": ("issue date", "date of issue", "issued", "inception date", "start date"),
-    "birth_date": ("birth date", "date of birth", "dob", "born"),
-    "issue_age": ("issue age", "age at issue", "entry age", "age at entry"),
-    "age": ("age", "attained age", "current age"),
-    "sex": ("sex", "gender"),
-    "account": ("account", "account value", "av", "fund value", "fund"),
-    "benefit_base": ("benefit base", "guarantee", "guaranteed amount", "base"),
-    "maturity_base": ("maturity base", "maturity benefit", "maturity guarantee"),
-    "death_base": ("death base", "death benefit", "death guarantee"),
-    "rider_fee": ("rider fee", "fee", "fees", "rider charge", "guarantee fee"),
-    "management_fee": ("management fee", "fund fee", "mer"),
-    "term": ("term", "term years", "policy term"),
-    "policy": ("policy", "policy id", "policy number", "policy no", "id"),
-    "count": ("count", "policy count", "policies", "number of policies"),
-}
 _SEXES = {
     "male": ("m", "male", "man", "h", "homme"),
     "female": ("f", "female", "woman", "w", "femme"),
@@ -41,7 +27,15 @@ _SEXES = {
 _UNITS = {"decimal": 1, "percent": 100, "basis_points": 10_000}
 _HIGHEST_PLAIN_FEE = 0.1
 _MOST_LISTED = 10_000
-SECOND_BASES = ("maturity_base", "death_base")
+_UNDATED_AGE = re.compile(r"age( (in )?(months|mths))?")
+_SAME_DATE_DAYS = 4
+SECOND_BASES: tuple[Column, ...] = ("maturity_base", "death_base")
+_BASES: tuple[Column, ...] = ("benefit_base", *SECOND_BASES)
+_FEES: tuple[Column, ...] = ("rider_fee", "management_fee")
+_PRODUCT_TERMS: tuple[Column, ...] = (*_FEES, "term")
+_AGES: tuple[Column, ...] = ("birth_date", "issue_age", "age")
+_POSITIVE: tuple[Column, ...] = ("benefit_base", "term", "count")
+_NON_NEGATIVE: tuple[Column, ...] = ("account", *SECOND_BASES, *_FEES)
 
 
 class InForceFile:
@@ -52,7 +46,9 @@ class InForceFile:
         self.table = read_table(settings)
         if not len(self.table):
             raise InputError(f"{self.table.name} has no policies")
-        self._columns = {key: _find(self.table, settings, key) for key in _NAMES}
+        self._columns = headers.find_columns(self.table, settings)
+        fed = ", ".join(f"{key} from {name!r}" for key, name in self._columns.items() if name)
+        notes.inform(f"{self.table.name}: read {fed}")
         if unused := [name for name in self.table.names if name not in self._columns.values()]:
             notes.inform(f"{self.table.name}: the columns {listed(unused)} are not used")
         self._checking = self.table.checking()
@@ -67,17 +63,21 @@ class InForceFile:
         except BadCellsError as error:
             raise BadCellsError(_describe(self.table.name, error), error.found) from None
 
-    def reject(self, rows: ArrayLike, key: str, fault: str) -> None:
+    def reject(self, rows: ArrayLike, key: Column, fault: str) -> None:
         """Reject the cells of a column, or if the file lacks it those rows' issue dates."""
         column = self._columns[key]
         if column is None:
-            column, fault = self._columns["issue_date"], f"is in a row whose {key} {fault}"
+            column = self._columns["maturity_date"] if key == "term" else None
+            column, fault = (
+                column or self._columns["issue_date"],
+                f"is in a row whose {key} {fault}",
+            )
         assert column is not None
         self.table.reject(np.asarray(rows), column, fault)
 
     @property
-    def age_column(self) -> str:
-        return next((k for k in ("birth_date", "issue_age") if self._columns[k]), "age")
+    def age_column(self) -> Column:
+        return next(filter(self._columns.get, _AGES), "age")
 
     def policies(self, needs_age: bool) -> pd.DataFrame:
         """Return a row for each policy. What the file and its product leave open is NaN."""
@@ -87,31 +87,67 @@ class InForceFile:
         is_new = issued >= self._as_of
         columns: dict[str, Any] = {"product": product, "issued": issued, "sex": self._sexes()}
         columns["age"] = self._ages(issued, is_new) if needs_age else np.zeros(issued.size)
-        columns["account"] = self.table.numbers(self._needed("account"))
-        for key in ("benefit_base", *SECOND_BASES, "term", "count"):
-            columns[key] = self._numbers(key)
+        self._needed("account")
+        columns["account"] = self._amounts("account", required=True)
+        columns |= {key: self._amounts(key) for key in _BASES}
+        columns["term"], columns["count"] = self._terms(issued), self._amounts("count")
         if self._columns["count"] is None:
             columns["count"] = np.ones(issued.size)
         self.reject(np.isnan(columns["count"]) & self._is_blank("count"), "count", "is missing")
-        for key in ("rider_fee", "management_fee", "term"):
+        for key in _PRODUCT_TERMS:
             own = columns[key] if key == "term" else self._fees(key)
             given = [getattr(terms, key) for terms in products.values()]
             defaults = np.array([np.nan if x in (None, "fair") else x for x in given] + [0.0])
             columns[key] = np.where(np.isnan(own), defaults[product], own)
         # A blank takes its product's value, and a formula that failed must not pass for one.
-        for key in ("benefit_base", *SECOND_BASES, "term", "rider_fee", "management_fee"):
+        for key in (*_BASES, *_PRODUCT_TERMS):
             if column := self._columns[key]:
                 failed = pc.starts_with(self.table.cells(column), "#").fill_null(False)
                 self.reject(failed.to_numpy(zero_copy_only=False), key, "is a spreadsheet's error")
         self._check(columns, is_new)
-        return pd.DataFrame(columns)
+        self._check_ids()
+        self._check_date()
+        policies = pd.DataFrame(columns)
+        warn_of_doubts(self.table.name, self._columns, policies)
+        return policies
+
+    def _check_ids(self) -> None:
+        """Reject a row that repeats another, and warn of an id that different rows share."""
+        if (column := self._columns["policy"]) is None:
+            return
+        ids = pd.Series(self.table.text(column))
+        shared = ids.duplicated(keep=False).to_numpy() & ~self._is_blank("policy")
+        if not shared.any():
+            return
+        rows, copies = self.table.take(shared), np.zeros(shared.size, bool)
+        copies[shared] = pd.DataFrame({name: rows.text(name) for name in rows.names}).duplicated()
+        self.reject(copies, "policy", "repeats an earlier row, and would be counted twice")
+        if len(again := ids[ids.duplicated().to_numpy() & shared & ~copies].unique()):
+            notes.warn(
+                f"{self.table.name}: different rows share an id in {column!r}, and each row is"
+                f" counted as a policy: {listed(list(again), 5)}"
+            )
+
+    def _check_date(self) -> None:
+        if (column := self._columns["valuation_date"]) is None:
+            return
+        # Only a statement is at stake, so a cell that cannot be read is no fault.
+        try:
+            days = self.table.stamps(column).days
+        except InputError:
+            return
+        if (other := np.abs(days - self._as_of) > np.timedelta64(_SAME_DATE_DAYS, "D")).any():
+            notes.warn(
+                f"{self.table.name}: {column!r} says {days[other][0]}, but the accounts are taken"
+                f" as those of {self._as_of}. Check book.as_of, or in history market.start"
+            )
 
     def _check(self, columns: dict[str, Any], is_new: Mask) -> None:
         products: list[VariableAnnuity] = list(self._settings.products.values())
-        for key in ("account", *SECOND_BASES, "rider_fee", "management_fee"):
+        for key in _NON_NEGATIVE:
             self.reject(columns[key] < 0, key, "is negative")
         known = columns["product"] >= 0
-        for key in ("benefit_base", "term", "count"):
+        for key in _POSITIVE:
             self.reject((columns[key] <= 0) & known, key, "is not above zero")
         self.reject(columns["term"] > 130, "term", "is over 130: terms are in years")
         self.reject(is_new & (columns["account"] == 0), "account", "is zero, but the policy is new")
@@ -131,7 +167,7 @@ class InForceFile:
     def _year(self) -> int:
         return int(self._as_of.astype("datetime64[Y]").astype(int)) + 1970
 
-    def _needed(self, key: str) -> str:
+    def _needed(self, key: Column) -> str:
         if (column := self._columns[key]) is None:
             raise InputError(
                 f"{self.table.name} has no {key} column, only {listed(self.table.names)}:"
@@ -139,27 +175,67 @@ class InForceFile:
             )
         return column
 
-    def _is_blank(self, key: str) -> Mask:
+    def _is_blank(self, key: Column) -> Mask:
         column = self._columns[key]
         return is_missing(self.table.cells(column)) if column else np.ones(len(self.table), bool)
 
-    def _numbers(self, key: str) -> Array:
-        if (column := self._columns[key]) is None:
-            return np.full(len(self.table), np.nan)
-        return self.table.numbers(column, required=False)
+    @property
+    def _none(self) -> Array:
+        return np.full(len(self.table), np.nan)
 
-    def _fees(self, key: str) -> Array:
+    def _amounts(self, key: Column, required: bool = False) -> Array:
         if (column := self._columns[key]) is None:
-            return self._numbers(key)
+            return self._none
+        scale = headers.scale(self.table, column, titled=key != "count")
+        if scale != 1:
+            notes.inform(f"{self.table.name}: {column!r} is read in units of {scale:,.10g}")
+        return self.table.numbers(column, required) * scale
+
+    def _years(self, column: str, required: bool) -> Array:
+        period = headers.period(self.table, column)
+        if period != 1:
+            notes.inform(f"{self.table.name}: {column!r} is converted to years")
+        return self.table.numbers(column, required) / (1 / period)
+
+    def _terms(self, issued: Dates) -> Array:
+        """Return the years from issue to maturity, from a term or else a maturity date."""
+        terms, issued = self._none, np.where(np.isnat(issued), self._as_of, issued)
+        if column := self._columns["term"]:
+            terms = self._years(column, required=False)
+            if headers.is_remaining(self.table, column):
+                terms += np.maximum(years_between(issued, np.full_like(issued, self._as_of)), 0)
+                terms = _whole_months(terms)
+        if column := self._columns["maturity_date"]:
+            # Systems write the year 9999 for a policy that never matures.
+            dated = self.table.take(has := ~matches(self.table.cells(column), r"\b[29]999\b"))
+            ends = np.full_like(issued, "NaT")
+            ends[has] = dated.dates(column, required=False, latest_year=self._year + 70)
+            has = ~np.isnat(ends)
+            spans = self._none
+            spans[has] = _whole_months(years_between(issued[has], ends[has]))
+            if (apart := np.abs(spans - terms) > 0.1).any():
+                notes.warn(
+                    f"{self.table.name}: {column!r} and the term disagree in {apart.sum():,} rows,"
+                    f" from row {self.table.rows[apart][0]}. The term is used"
+                )
+            terms = np.where(np.isnan(terms), spans, terms)
+        return terms
+
+    def _fees(self, key: Column) -> Array:
+        if (column := self._columns[key]) is None:
+            return self._none
+        a_year = 1 / headers.period(self.table, column)
+        if a_year != 1:
+            notes.inform(f"{self.table.name}: {column!r} is multiplied by {a_year:g} for a year")
         if (units := self._settings.fee_units) is not None:
             read = self.table.face_values(column)
-            return read.values / np.where(read.percent, 100, _UNITS[units])
-        fees = self.table.rates(column, required=False)
+            return a_year * read.values / np.where(read.percent, 100, _UNITS[units])
+        fees = a_year * self.table.rates(column, required=False)
         doubt = "is over 10% a year: set book.fee_units to say how fees are written"
         self.reject(fees > _HIGHEST_PLAIN_FEE, key, doubt)
         return fees
 
-    def _coded(self, key: str, codes: dict[str, int], fault: str) -> Integers:
+    def _coded(self, key: Column, codes: dict[str, int], fault: str) -> Integers:
         """Return the code of each cell's words, or −1."""
         place, texts = pd.factorize(self.table.text(self._needed(key)), use_na_sentinel=False)
         found: Integers = np.array(
@@ -193,7 +269,8 @@ class InForceFile:
             ages = np.where(np.isnat(born), np.nan, years_between(np.fmin(born, dated), dated))
             self.reject(born > issued, key, "is after the issue date")
         else:
-            ages = self.table.numbers(self._needed(key))
+            ages = self._years(self._needed(key), required=True)
+            ages -= bool(re.search(r"\bnext\b", fold(self._needed(key))))  # next birthday
             self.reject(ages < 0, key, "is negative")
         if key == "age" and not is_new.all() and self._ages_are_attained():
             # Someone whose age last birthday is x is on average x + ½.
@@ -205,26 +282,19 @@ class InForceFile:
         return np.floor(np.where(ages < 0, np.nan, ages) + 1e-9)
 
     def _ages_are_attained(self) -> bool:
-        if self._settings.age_at is None and fold(self._needed("age")) == "age":
+        if self._settings.age_at is None and _UNDATED_AGE.fullmatch(fold(self._needed("age"))):
             raise InputError(
                 f"{self.table.name}: the column {self._needed('age')!r} may be the age at issue or"
                 ' on the date of the file: set book.age_at to "issue" or "as_of"'
             )
-        return self._settings.age_at != "issue"
+        says_issue = re.search(r"\b(issue|entry|inception)\b", fold(self._needed("age")))
+        return (self._settings.age_at or ("issue" if says_issue else "as_of")) != "issue"
 
 
-def _find(table: Table, settings: BookSettings, key: Any) -> str | None:
-    if key in settings.columns:
-        return table.column(settings.columns[key])
-    # A header may end in its unit, as "Rider fee (%)" does.
-    bare = {name: fold(name.split("(")[0].split("[")[0]).rstrip(" %") for name in table.names}
-    for wanted in _NAMES[key]:
-        found = [n for n, text in bare.items() if text.replace(" ", "") == wanted.replace(" ", "")]
-        if len(found) > 1:
-            raise InputError(f"{table.name} has {listed(found)}: choose one in book.columns.{key}")
-        if found and found[0] not in settings.columns.values():
-            return found[0]
-    return None
+def _whole_months(years: Array) -> Array:
+    """Round off the day or two by which a maturity date may miss an anniversary."""
+    months = np.rint(years * 12) / 12
+    return np.where(np.abs(years - months) * DAYS_A_YEAR <= _SAME_DATE_DAYS, months, years)
 
 
 def _describe(name: str, error: BadCellsError) -> str:

@@ -11,7 +11,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.mortality.base import Mortality
 from hedgesim.state.calendar import add_years
 from hedgesim.studies.book.in_force import SECOND_BASES, InForceFile
-from hedgesim.studies.book.settings import BookSettings
+from hedgesim.studies.book.settings import BookSettings, Column
 from hedgesim.studies.scenario import Scenario
 
 
@@ -67,11 +67,12 @@ def _close_terms(
     usable = (policies["product"] >= 0) & (policies.sex >= 0) & policies.age.notna()
     keys = policies[["product", "sex", "age", "term"]].fillna({"term": -1.0})
     keys.loc[~usable | (policies.term <= 0) | (policies.term > 130), "product"] = -1
-    faults: dict[tuple[str, str], list[np.ndarray]] = {}
+    faults: dict[tuple[Column, str], list[np.ndarray]] = {}
     for (product, sex, age, term), rows in keys.groupby(list(keys), dropna=False).indices.items():
         if product < 0:
             continue
-        contract, column = products[product].model_copy(update={"term": None}), "term"
+        contract = products[product].model_copy(update={"term": None})
+        column: Column = "term"
         try:
             if term < 0:
                 column = "term" if contract.maturity_benefit else file.age_column

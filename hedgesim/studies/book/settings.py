@@ -11,8 +11,11 @@ from hedgesim.data.sources import Source
 from hedgesim.studies.choices import AnyMortality
 
 Column = Literal[
+    "policy",
     "product",
     "issue_date",
+    "maturity_date",
+    "valuation_date",
     "birth_date",
     "issue_age",
     "age",
