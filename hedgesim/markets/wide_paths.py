@@ -18,6 +18,7 @@ PATH = Words("path, scenario, trial, simulation, sim, id, path id, scenario id")
 TIME = Words("time, t, step, year, years, month, months")
 _STEP = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
 _OTHER_QUANTITY = Words("deflator*, discount*, short rate*, interest, yield*, variance, volatility")
+_STEPS = {Words("monthly"): 1 / 12, Words("quarterly"): 1 / 4, Words("yearly, annual steps"): 1.0}
 _FEWEST_COLUMNS = 3
 
 
@@ -49,12 +50,15 @@ def read_matrix(grid: Grid, source: Source) -> Matrix | None:
     said = f"{table.sheet} | {table.preamble} | {table.labels[names[0]]}"
     if _OTHER_QUANTITY.within(said):
         raise InputError(f"{table.name} does not hold an equity index, by its title or headers")
-    times = None
+    times, label = None, table.labels[names[0]]
     if TIME.name(table.labels[first]) and first not in names:
-        values, times, said = values.T, table.numbers(first), f"{first} | {said}"
+        values, times, label = values.T, table.numbers(first), first
     elif headed:
         times = np.array([float(m[2].replace(",", ".")) for m in steps if m])
-    return _interpret(table.name, values, times, stated_unit(re.sub(r"\d", " ", said)))
+    # In a title, "30 years" is the horizon and not the step.
+    titled = [years for words, years in _STEPS.items() if words.within(said)]
+    unit = stated_unit(re.sub(r"\d", " ", label)) or (titled[0] if len(titled) == 1 else None)
+    return _interpret(table.name, values, times, unit)
 
 
 def _is_header(row: list[str]) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from hedgesim.core import notes
+from hedgesim.studies.scenario import Scenario
 
 
 class Slip(NamedTuple):
@@ -30,6 +31,7 @@ MONTHS = Slip(lambda x: x / 12, "It is in years: for {0:g} months, write {1:g}")
 DAYS = Slip(lambda x: x / 365, "It is in years: for {0:g} days, write {1:.3g}")
 SQUARED = Slip(lambda x: math.sqrt(abs(x)), "If that is a variance, write its root, {1:.3g}")
 UNSQUARED = Slip(lambda x: x * x, "It is a variance: for a volatility of {0:g}, write {1:.3g}")
+COMPLEMENT = Slip(lambda x: 1 - x, "It is a level of confidence: for a tail of {0:g}, write {1:g}")
 CHANGE = Slip(lambda x: 1 + x, "It is a multiplier: for a change of {0:g}, write {1:g}")
 
 
@@ -99,20 +101,22 @@ RANGES: dict[str, Range] = {
     "stress.rates.shift": Range(-0.1, 0.1),
     "stress.*.at hedge*.maturity hedge*.maturities hedge*.roll engine.key_rates": YEARS,
     "hedge.cost hedge.cost.*": COST,
+    "hedge.lag": Range(0, 63, ()),
+    "report.levels": Range(0.5, 1, (COMPLEMENT,)),
     "hedge.ratio": Range(0, 3, (PERCENT,)),
     "hedge.band hedge*.margin": Range(0, 1, (PERCENT,)),
 }
 """Ranges by patterns of dotted keys. A list's entries go by the list's own key."""
 
-_GUARANTEE = (0.2, 5)
+_GUARANTEE = Range(0.2, 5)
 # These tables hold the same keys as another.
 _LIKE = {"assumed.": "", "book.mortality.": "mortality.", "book.assumed_mortality.": "mortality."}
 
 
-def check_plausible(scenario: BaseModel) -> None:
+def check_plausible(scenario: Scenario) -> None:
     """Warn of each number that was given and is outside its usual range."""
     seen = set()
-    for key, general, value, table in _numbers(scenario, "", ""):
+    for key, general, value in _numbers(scenario, "", ""):
         # The hedger's beliefs repeat the world's numbers unless they are set.
         if (key.removeprefix("assumed."), value) in seen or value == 0:
             continue
@@ -120,11 +124,10 @@ def check_plausible(scenario: BaseModel) -> None:
         usual = range_of(general)
         if usual and not usual.low <= value <= usual.high:
             notes.warn(f"{key} = {value:g} is {_describe(value, usual)}")
-        if general == "contract.premium":
-            _check_guarantees(key.removesuffix("premium"), table, value)
-    contract = getattr(scenario, "contract", None)
-    if contract is not None and "premium" not in contract.model_fields_set:
-        _check_guarantees("contract.", contract, contract.premium)
+    if scenario.contract is not None:
+        _check_guarantees("contract", scenario.contract)
+    for name, product in scenario.book.products.items() if scenario.book else ():
+        _check_guarantees(f"book.products.{name}", product)
 
 
 def range_of(key: str) -> Range | None:
@@ -145,38 +148,36 @@ def _describe(value: float, usual: Range) -> str:
     return text
 
 
-def _check_guarantees(prefix: str, contract: object, premium: object) -> None:
+def _check_guarantees(key: str, contract: BaseModel) -> None:
     """Warn of a guarantee written as a share of the premium, or left in other money."""
-    for name, rider in vars(contract).items():
+    terms = dict(contract)
+    premium = terms.get("premium")
+    for name, rider in terms.items():
         amount = getattr(rider, "guarantee", None)
-        if (
-            isinstance(premium, float)
-            and amount
-            and not _GUARANTEE[0] <= amount / premium <= _GUARANTEE[1]
-        ):
+        if not amount or not isinstance(premium, float):
+            continue
+        if not _GUARANTEE.low <= amount / premium <= _GUARANTEE.high:
             notes.warn(
-                f"{prefix}{name}.guarantee = {amount:g} is {amount / premium:.3g} times the premium"
+                f"{key}.{name}.guarantee = {amount:g} is {amount / premium:.3g} times the premium"
                 f" of {premium:g}. It is an amount of money, not a share of the premium"
             )
 
 
-def _numbers(
-    held: object, key: str, general: str, table: object = None
-) -> Iterator[tuple[str, str, float, object]]:
-    """Yield each number given: its key as typed, its key in `RANGES`, and the table it is in."""
+def _numbers(held: object, key: str, general: str) -> Iterator[tuple[str, str, float]]:
+    """Yield each number that was given, with its key as typed and its key in `RANGES`."""
     if isinstance(held, BaseModel):
         for name, value in held:
             if name in held.model_fields_set:
                 # A strategy's keys are typed beside those of its hedge.
                 step = "" if (general, name) == ("hedge.", "rule") else f"{name}."
-                yield from _numbers(value, key + step, general + step, held)
+                yield from _numbers(value, key + step, general + step)
     elif isinstance(held, Mapping):
         for name, value in held.items():
             inner = "contract." if general == "book.products." else f"{general}{name}."
-            yield from _numbers(value, f"{key}{name}.", inner, table)
+            yield from _numbers(value, f"{key}{name}.", inner)
     elif isinstance(held, list | tuple):
         for value in held:
             label = getattr(value, "name", None)
-            yield from _numbers(value, f"{key}{label}." if label else key, general, table)
+            yield from _numbers(value, f"{key}{label}." if label else key, general)
     elif isinstance(held, int | float) and not isinstance(held, bool):
-        yield key[:-1], general[:-1], held, table
+        yield key[:-1], general[:-1], held

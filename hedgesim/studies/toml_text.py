@@ -31,6 +31,7 @@ def _as_decimal(found: re.Match[str]) -> str:
 
 # Each slip is sought in a line with its strings and comment taken out. The first found is told.
 _SLIPS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
+    ("^```", "it is a code fence, copied with the text. Remove it"),
     ("[“”„‟‘’‚«»´`]", 'it has curly quotes, as a word processor makes. Use straight ones: "..."'),
     ("[−–—]", "it has a dash in place of a minus sign. Type a plain -"),
     (r"[^\S \t]|[\u200b-\u200f\ufeff]", "it has an invisible space from pasting. Type it again"),

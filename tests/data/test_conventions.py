@@ -35,6 +35,7 @@ def workbook(path, **sheets):
         ("Zero-coupon rates (annual compounding)", "zero", np.log(1 + YIELDS)),
         ("Spot rates: semi-annual compounding", "zero", 2 * np.log(1 + YIELDS / 2)),
         ("Taux zéro-coupon (% par an)", "zero", YIELDS),
+        ("No forward-looking statement is made", "par", YIELDS),
         ("Par yields", "par", YIELDS),
         ("Par yields with annual coupons", "par", 2 * (np.sqrt(1 + YIELDS) - 1)),
     ],
@@ -200,6 +201,18 @@ def test_a_file_of_several_series_says_so(write):
     with pytest.raises(InputError, match=r"several series.*`where`: 'series_id'"):
         read_data(file)
     assert read_data(file, where={"series_id": "A"}).at("2020-03-01") == 203
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ("point_id,sex,account\n" + "".join(f"{k},M,9{k}\n" for k in range(1, 7)), "book.file"),
+        ("100,107,126,134\n" * 4, "scenario_set"),
+    ],
+)
+def test_policies_and_paths_are_not_shown_as_series(write, content, advice):
+    with pytest.raises(InputError, match=advice):
+        read_data(write(content))
 
 
 def test_a_list_of_files_makes_one_series(write):

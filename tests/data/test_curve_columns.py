@@ -29,6 +29,8 @@ COUNTRIES = """
         "Maturity,Spot\n0.5,3%\n2,3.5%\n10,4%",
         "Term (months),Spot\n6,3\n24,3.5\n120,4",
         "Spot curve\n\nLaufzeit;Zins\n0,5;3\n2;3,5\n10;4\nSource: us",
+        ",term,zero\n0,0.5,0.03\n1,2,0.035\n2,10,0.04",
+        "Spot,Years\n3,0.5\n3.5,2\n4,10",
         "t,zero\n0,\n0.5,0.03\n2,0.035\n10,0.04",
     ],
 )
@@ -68,8 +70,9 @@ def test_only_the_chosen_columns_heading_counts(write):
         load_curves(CurveSource(file=file, column="Forward"))
 
 
-def test_a_column_for_each_date(write):
-    source = CurveSource(file=write("Years,29/02/2024,31/01/2024\n1,3.1,3\n5,3.6,3.5"))
+@pytest.mark.parametrize("dates", ["29/02/2024,31/01/2024", "45351,45322"])
+def test_a_column_for_each_date(write, dates):
+    source = CurveSource(file=write(f"Years,{dates}\n1,3.1,3\n5,3.6,3.5"))
     assert load_curve(source, datetime.date(2024, 2, 15))[1].tolist() == [0.03, 0.035]
     with pytest.raises(InputError, match="choose one with `date`"):
         load_curve(source, None)
@@ -92,6 +95,11 @@ def test_a_bad_cell_is_named_by_its_place_in_the_file(write, row, message):
     rows = ["Term,Spot", "1,3", "2,3.5", row, *(f"{k},4.5" for k in range(4, 9))]
     with pytest.raises(InputError, match=message):
         load_curve(CurveSource(file=write("\n".join(rows))), None)
+
+
+def test_a_first_row_without_its_tenor_is_not_dropped(write):
+    with pytest.raises(InputError, match="row 2: column 1 holds no tenor"):
+        load_curve(CurveSource(file=write("Term,Spot\n,3.1\n2,3.5\n5,4.1")), None)
 
 
 @pytest.mark.parametrize("dates", [("2024-01-15", "2024-01-16"), ("20240115", "20240116")])

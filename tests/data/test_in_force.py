@@ -59,6 +59,14 @@ def test_a_title_gives_the_scale_of_amounts_but_not_of_counts(read):
     assert (policy.account, policy.benefit_base, policy["count"]) == (90_000, 100_000, 3)
 
 
+def test_a_stray_letter_or_title_is_no_unit(read, heard):
+    row = {"M&E fee": 0.004, "Guarantee 100%": 100_000, "term": 10}
+    columns = {"rider_fee": "M&E fee", "benefit_base": "Guarantee 100%"}
+    policy = read(row, without=["guarantee"], title=",,,,,Monthly extract", columns=columns).iloc[0]
+    assert (policy.rider_fee, policy.benefit_base, policy.term) == (0.004, 100_000, 10)
+    assert not heard.warnings
+
+
 def test_a_guarantee_as_a_share_is_refused(read):
     with pytest.raises(InputError, match="give it as an amount"):
         read({"Guarantee (% of premium)": 100}, without=["guarantee"])
@@ -71,6 +79,7 @@ def test_a_guarantee_as_a_share_is_refused(read):
         ({"term": 120}, [], "If it is in months"),
         ({"fee": 0.09}, [], "reaches 9.000% a year"),
         ({"Fee (%)": 0.009}, [], "reaches 0.009% a year"),
+        ({"Fee (monthly)": 0.001}, [], "multiplied by 12"),
         ({"issue_age": 3}, [], "usual age at issue 3"),
         ({"count": 5e6}, [], "amount of money"),
         ({"term": 10, "maturity_date": "2040-12-31"}, [], "disagree in 1 rows"),

@@ -76,9 +76,11 @@ SIDE_BY_SIDE = """
     61,0.0111,0.011,,61,0.0061,0.006"""
 
 
+@pytest.mark.parametrize("above", ["Males,,,,Females,,", ",,Males,,,,Females"])
 @pytest.mark.parametrize(("sex", "expected"), [("male", 0.011), ("female", 0.006)])
-def test_sexes_side_by_side(write, sex, expected):
-    table = load_life_table(LifeTableSource(file=write(SIDE_BY_SIDE), sex=sex))
+def test_sexes_side_by_side(write, above, sex, expected):
+    file = write(SIDE_BY_SIDE.replace("Males,,,,Females,,", above))
+    table = load_life_table(LifeTableSource(file=file, sex=sex))
     assert table.rates(61)[0] == expected
 
 

@@ -24,6 +24,7 @@ def labelled(*labels):
         (["V1,V2,V3,V4", *PATHS], 1, True),
         ([",0,1,2,3", *labelled(0, 1, 2)], 1, True),
         (labelled(1, 2, 3), 1, True),
+        (["Monthly paths over 30 years", *PATHS], 1 / 12, False),
         (["Scenario,0,0.25,0.5,0.75", *labelled(1, 2, 3)], 0.25, False),
         (["path,Month 0,Month 1,Month 2,Month 3", *labelled(*"abc")], 1 / 12, False),
         (

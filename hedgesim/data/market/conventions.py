@@ -14,7 +14,7 @@ from hedgesim.numerics.arrays import Array
 Quote: TypeAlias = Literal["par", "zero"]
 _TIMES_A_YEAR = {"annual": 1, "semiannual": 2}
 _MOST_BENCHMARKS = 16
-_PER_ANNUM = re.compile(r"(?i)\bpar (an|année|mois|jour)\b")  # French, and no par yield
+_FALSE_FRIENDS = re.compile(r"(?i)\bpar (an|année|mois|jour)\b|\bforward.looking|carried forward")
 
 
 class Said(NamedTuple):
@@ -69,7 +69,7 @@ def _named(topic: str, *texts: str) -> list[str]:
     """Return the one convention that the first clear text names, or else all that are named."""
     codes = vocabulary.LISTS["codes"].get(topic, {})
     mentioned: list[str] = []
-    for text in (_PER_ANNUM.sub("", text) for text in texts):
+    for text in (_FALSE_FRIENDS.sub("", text) for text in texts):
         found = [
             name
             for name, words in vocabulary.CONVENTIONS[topic].items()

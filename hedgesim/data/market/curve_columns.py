@@ -6,6 +6,7 @@ The chosen columns are turned into the usual table, with a row for each date.
 import re
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ UNDATED = "1700-01-01"
 _MOST_ROWS = 2000
 _LONGEST_BARE = 1500  # months; anything above could be a calendar year
 _FEWEST_UNLABELLED = 20
+_NUMERIC_DATE = r"(19|20)\d{6}|[345]\d{4}"  # 20240131, or a spreadsheet's serial day
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4}([-_/.])\d\d?\1\d\d?|\d\d?([-_/.])\d\d?\2\d{4}|(?:19|20)\d\d[01]\d[0-3]\d"
     r"|\d\d?[ -][^\W\d_]{3,}[ -]\d{4}|[^\W\d_]{3,} \d\d?, \d{4})(?!\d)"
@@ -54,17 +56,19 @@ class CurveColumns:
     strays: list[int]
     """The numbers of the rows among the yields that have no tenor."""
 
-    @property
+    @cached_property
     def places(self) -> list[int]:
         """The columns that hold yields."""
-        first = 0 if self.key is None else self.key + 1
         count = is_number(self.body.block(self.body.width)).reshape(len(self.body), -1).sum(axis=0)
-        return [k for k in range(first, self.body.width) if 2 * count[k] >= len(self.body)]
+        key = -1 if self.key is None else self.key
+        places = [k for k in range(self.body.width) if 2 * count[k] >= len(self.body) and k != key]
+        # What stands before the tenors with no heading only numbers the rows.
+        return [k for k in places if k > key or self.headings(k)]
 
     def headings(self, place: int) -> list[str]:
         """Return the words and dates above a column. Bare numbers there are parameters."""
         cells = self.head.column(place)
-        wanted = ~is_number(cells) | matches(cells, r"^(19|20)\d{6}$")
+        wanted = ~is_number(cells) | matches(cells, f"^({_NUMERIC_DATE})$")
         return [text for text in cells.filter(wanted).to_pylist() if text]
 
     @property
@@ -203,23 +207,40 @@ def find_curve_columns(grid: Grid) -> CurveColumns | None:
     """Return the block of a grid whose rows are tenors, if it is laid out so."""
     if not 1 < len(grid) <= _MOST_ROWS or runs_down(grid) is not grid:
         return None
-    numeric = is_number(grid.block(grid.width)).reshape(len(grid), -1)
-    for key in range(min(grid.width - 1, 3)):
-        years = np.array([_term(text) for text in grid.column(key).to_pylist()])
-        rows = np.flatnonzero(~np.isnan(years))
-        valued = numeric[:, key + 1 :].sum(axis=1) > 0
-        steps = np.diff(years[rows])
-        if rows.size < 2 or abs(np.sign(steps).sum()) < steps.size or valued[rows].mean() < 0.5:
-            continue
-        strays = rows[0] + np.flatnonzero((valued & np.isnan(years))[rows[0] :])
-        # A rate for no time at all adds nothing to a curve.
-        body = grid.take(rows[years[rows] > 0])
-        found = CurveColumns(grid.take(slice(rows[0])), body, key, grid.lines[strays].tolist())
-        aged = any(map(vocabulary.AGE.within, found.headings(key)))
-        if aged or strays.size > rows.size / 5 or _has_dates(grid.take(rows)) or not found.places:
-            return None
-        return found
+    top = [grid.row(k) for k in range(min(len(grid), 20))]
+    named = [k for row in top for k, text in enumerate(row[:50]) if vocabulary.TENOR.name(text)]
+    for key in dict.fromkeys([*named, *range(min(grid.width - 1, 3))]):
+        if found := _beside_tenors(grid, key, is_named=key in named):
+            aged = any(map(vocabulary.AGE.within, found.headings(key)))
+            return None if aged or _has_dates(found.body) else found
     return _unlabelled(grid)
+
+
+def _beside_tenors(grid: Grid, key: int, is_named: bool) -> CurveColumns | None:
+    """Return the rows in which a column holds tenors, if it holds them in order."""
+    keys: list[str] = grid.column(key).to_pylist()
+    terms = np.array([_term(text) for text in keys])
+    rows = np.flatnonzero(~np.isnan(terms))
+    steps = np.diff(terms[rows])
+    if rows.size < 2 or abs(np.sign(steps).sum()) < steps.size:
+        return None
+    # Yields may rise in order too, but not by whole months.
+    months = 12 * terms[rows][is_number(grid.take(rows).column(key))]
+    if not is_named and (np.abs(months - np.rint(months)) > 0.05).any():
+        return None
+    numeric = is_number(grid.block(grid.width)).reshape(len(grid), -1)
+    valued = np.delete(numeric, key, axis=1).sum(axis=1) > 0
+    strays = rows[0] + np.flatnonzero((valued & np.isnan(terms))[rows[0] :])
+    if valued[rows].mean() < 0.5 or strays.size > max(rows.size / 5, 1):
+        return None
+    # Under the header, a row of parameters has a name, and a row of yields should have a tenor.
+    above = int(rows[0]) - 1
+    unnamed = is_missing(grid.column(key))[above] or re.search(r"\d", keys[above])
+    if above > 0 and unnamed and (numeric[above] == numeric[rows[0]]).sum() >= grid.width - 1:
+        strays = np.append(above, strays) if "." in "".join(grid.row(above)) else strays
+    body = grid.take(rows[terms[rows] > 0])  # a rate for no time at all adds nothing to a curve
+    found = CurveColumns(grid.take(slice(rows[0])), body, key, grid.lines[strays].tolist())
+    return found if found.places else None
 
 
 def _unlabelled(grid: Grid) -> CurveColumns | None:
@@ -264,7 +285,7 @@ def _has_dates(body: Grid) -> bool:
 
 def _date_in(text: str) -> str:
     """Return the date that a cell is or holds, or nothing."""
-    if (written := read_date(text)) and not written.months:
+    if re.fullmatch(_NUMERIC_DATE, text) or ((written := read_date(text)) and not written.months):
         return text
     found = _DATE.search(text)
     return found[0].replace("_", "-") if found else ""

@@ -111,7 +111,8 @@ def _one_rate(dated: DatedTable, source: CurveSource) -> CurveHistory:
 def _said(dated: DatedTable, headings: str) -> Said:
     table = dated.table
     # Beside tenors that are all one curve, a lone cell above them is a title.
-    title = table.preamble if len(tenor_columns(dated)) == len(dated.columns) else table.title
+    termed = all(tenors.as_number(name) or tenors.read_tenor(name) for name in dated.columns)
+    title = table.preamble if termed else table.title
     return Said(f"{headings} | {table.row_headings}", title, table.sheet, table.cover)
 
 

@@ -44,7 +44,7 @@ class AgedTable:
         return [sex for sex in vocabulary.SEXES if sex in named]
 
     def _sex(self, column: str) -> str | None:
-        return sex_of(column) or sex_of(self.table.group(column))
+        return next(filter(None, map(sex_of, [column, *self.table.groups(column)])), None)
 
     def of_sex(self, sex: Sex | None) -> "AgedTable":
         """Return the rows or columns for one sex. Without `sex`, there must be only one."""

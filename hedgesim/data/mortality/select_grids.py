@@ -28,7 +28,7 @@ def duration_columns(aged: AgedTable) -> list[str]:
     """Return the columns named for successive policy years, from 0 or 1, if there are such."""
     numbered = {}
     for name in aged.columns:
-        found = _NUMBERED.fullmatch(vocabulary.fold(name))
+        found = _NUMBERED.fullmatch(vocabulary.fold(re.sub(r"[.,]0+$", "", name)))
         if re.fullmatch(r"q_? ?\[x\]", name):
             numbered[name] = 0
         elif found and not _is_ultimate(name) and (not found[1] or _counts_years(found[1])):

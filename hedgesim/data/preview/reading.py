@@ -64,6 +64,8 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
     if columns and (kind or columns.describes_curves()):
         return by_kind.curve_columns(columns, keys)
     table = Table(runs_down(opened), source, needs_header=False)
+    if kind is None:
+        _refuse_other_inputs(table)
     if kind in _BY_AGE or (kind is None and _holds_ages(table)):
         return by_kind.by_age(age_table(table), kind, keys)
     if (
@@ -74,6 +76,22 @@ def _read(kind: Kind | None, keys: dict[str, Any]) -> Reading:
     if kind == "options" or (kind is None and holds_options(table)):
         return by_kind.options(Table(opened, source), keys)
     return by_kind.by_date(table, kind, keys)
+
+
+def _refuse_other_inputs(table: Table) -> None:
+    """Say where a file of policies or of paths belongs, in place of taking it for a series."""
+    first = table.names[0]
+    policies = vocabulary.POLICY_ID.name(first) and len(table.distinct(first)) > len(table) / 2
+    if policies and table.called(vocabulary.SEX) and not table.called(vocabulary.DATE):
+        raise InputError(
+            f"{table.name} looks like an in-force file: give it as book.file, and `hedgesim price`"
+            " says how it is read"
+        )
+    bare = not any(table.labels.values()) and all(map(table.is_numeric, table.names[:50]))
+    if bare and min(len(table), len(table.names)) > 3 and len(table.distinct(first)) == 1:
+        raise InputError(
+            f'{table.name} looks like a row for each path: give it to model = "scenario_set"'
+        )
 
 
 def _holds_ages(table: Table) -> bool:

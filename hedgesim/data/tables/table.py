@@ -134,13 +134,16 @@ class Table:
         """Return a column's name and whatever else stands above it."""
         return [column, *filter(None, (row[self._places[column]] for row in self._above))]
 
-    def group(self, column: str) -> str:
-        """Return the heading that spans a column and its neighbours, as a merged cell does."""
-        # The first cell is a title or a label for the row, unless tables stand side by side.
-        labels = list(self.labels.values())
-        first = 0 if labels.count(labels[0]) > 1 else 1
-        row = self._above[-1][first : self._places[column] + 1] if self._above else []
-        return next(filter(None, reversed(row)), "")
+    def groups(self, column: str) -> list[str]:
+        """Return the headings that span a column and its neighbours, the nearest first."""
+        place, first = self._places[column], next(iter(self.labels.values()))
+        starts = [self._places[name] for name, label in self.labels.items() if label == first]
+        if first and len(starts) > 1:  # tables side by side, each with a heading anywhere above it
+            start = max(k for k in starts if k <= place)
+            end = next((k for k in starts if k > place), None)
+            return [" ".join(filter(None, row[start:end])) for row in reversed(self._above)]
+        # A merged cell is filled only at its left. The first cell is a title or labels the row.
+        return [next(filter(None, row[place:0:-1]), "") for row in self._above[-1:]]
 
     @property
     def caption(self) -> str:

@@ -38,7 +38,7 @@ _TRAILING_UNIT = re.compile(
     rf"|percent|bps?|pa|000s?|thousands?|millions?|mn|mm|k|m|cents|pence|[ktm]?({_CURRENCIES})))+$"
 )
 _YEARS = {
-    Words("month, months, monthly, mth, mths, mo, mos, m, pm, p m, monat*, mois, meses"): 1 / 12,
+    Words("month, months, monthly, mth, mths, mo, mos, pm, p m, monat*, mois, meses"): 1 / 12,
     Words("quarter, quarters, quarterly, qtr, qtrs"): 1 / 4,
     Words("week, weeks, weekly"): 7 / 365.25,
     Words("day, days, daily"): 1 / 365.25,
@@ -49,14 +49,14 @@ _SCALES = {
     r"billions?": 1e9,
     r"cents|pence": 0.01,
 }
-# These mean a scale only in the column's own header.
+# These mean a scale only in the column's own header, and a single letter only at its end.
 _LETTERS = {
-    rf"k|[kt]({_CURRENCIES})|({_CURRENCIES})k": 1e3,
-    rf"m|mm|mn|m({_CURRENCIES})|({_CURRENCIES})m": 1e6,
+    rf"k$|[kt]({_CURRENCIES})|({_CURRENCIES})k": 1e3,
+    rf"m$|mm|mn|m({_CURRENCIES})|({_CURRENCIES})m": 1e6,
     "bn": 1e9,
 }
 _IN_SCALE = re.compile(r"\bin (?:\w{3} )?(thousands|millions|000s?)\b|\b(000s)\b")
-_RELATIVE = Words("%, percent*, pct, ratio, share of")
+_RELATIVE = re.compile(r"(?<!\d )%|\b(percent|pct|ratio|share of)\b")
 _REMAINING = Words("remaining, outstanding, left, to go, unexpired, residual")
 
 
@@ -91,12 +91,13 @@ def _words(header: str) -> str:
 
 def _said(table: Table, column: str) -> str:
     """Return a column's header, and any row of units beside it."""
-    return " | ".join(map(_words, table.headings(column)))
+    own, *above = map(_words, table.headings(column))
+    return " | ".join([own, *(text for text in above if _TRAILING_UNIT.fullmatch(f" {text}"))])
 
 
 def period(table: Table, column: str) -> float:
     """Return the years in the unit of time that a header states; 1 if it states none."""
-    said = _said(table, column)
+    said = re.sub(r" m($| \|)", r" months\1", _said(table, column))
     found = [years for words, years in _YEARS.items() if words.within(said)]
     if len(found) > 1 or (found and re.search(r"\b(years?|yrs?)\b", said)):
         raise InputError(f"{table.name}: the header {column!r} names two units of time: keep one")
@@ -110,7 +111,7 @@ def is_remaining(table: Table, column: str) -> bool:
 
 def scale(table: Table, column: str, titled: bool = True) -> float:
     """Return what a column's amounts are in units of. With `titled`, the title may say."""
-    if _RELATIVE.within(_words(column)):
+    if _RELATIVE.search(_words(column)):
         raise InputError(f"{table.name}: {column!r} is a share of something: give it as an amount")
     title = _IN_SCALE.search(fold(f"{table.sheet} {table.preamble}")) if titled else None
     for text, scales in (

@@ -226,7 +226,12 @@ class InForceFile:
             return self._none
         a_year = 1 / headers.period(self.table, column)
         if a_year != 1:
-            notes.inform(f"{self.table.name}: {column!r} is multiplied by {a_year:g} for a year")
+            # A "monthly fee" may also be a yearly rate that is taken monthly.
+            tell = notes.inform if "per" in fold(column).split() else notes.warn
+            tell(
+                f"{self.table.name}: {column!r} is multiplied by {a_year:g} to make a yearly fee."
+                " If it is one already, take the period out of the header"
+            )
         if (units := self._settings.fee_units) is not None:
             read = self.table.face_values(column)
             return a_year * read.values / np.where(read.percent, 100, _UNITS[units])
