@@ -85,20 +85,32 @@ class _Shape(BaseModel):
 
 class _Quote(_Shape):
     rider_fee: float | None
-    net_liability: float
+    net_liability: float | None
     contract_value: float | None
     engine: str
+
+
+class _Market(_Shape):
+    model: str
+
+
+class _Assumed(_Shape):
+    market: _Market
+
+
+class _Hedge(_Shape):
+    name: str
 
 
 class _Scenario(_Shape):
     contract: dict[str, JsonValue] | None
     book: dict[str, JsonValue] | None
-    market: dict[str, JsonValue]
+    market: _Market
     mortality: dict[str, JsonValue]
     behaviour: dict[str, JsonValue]
-    assumed: dict[str, JsonValue]
+    assumed: _Assumed
     stress: dict[str, JsonValue]
-    hedge: list[dict[str, JsonValue]]
+    hedge: list[_Hedge]
     simulation: dict[str, JsonValue]
     report: dict[str, JsonValue]
 
