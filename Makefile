@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test validate lint benchmarks
+.PHONY: demo test test-lowest validate lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/hedgesim run peak-2000
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto -m "not slow"
+
+# The quick tests at each dependency's lowest declared version, whose wheels need Python 3.11 or
+# 3.12. Its kernels are cached apart, as one numba would overwrite the other's.
+test-lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -q -n auto -m "not slow"
 
 validate: .venv/installed-dev
 	$(BIN)/pytest -q -n auto -m slow
@@ -31,3 +37,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	echo '*' > $(LOWEST)/.gitignore
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/constraints.txt --editable ".[dev]"
+	touch $@
