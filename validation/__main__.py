@@ -15,10 +15,16 @@ against the independent column, which was found by a different method from ours.
 def main():
     sections = [importlib.import_module(f"validation.{name}").section() for name in SECTIONS]
     page = Path(__file__).parents[1] / "docs" / "validation.md"
-    text = "\n\n".join([_HEAD, *(section.markdown() for section in sections)])
+    rows = [row for section in sections for row in section.rows]
+    checked = sum(row.is_checked for row in rows)
+    count = (
+        f"{checked} figures are checked. Another {len(rows) - checked} have no trustworthy"
+        ' reference: they are shown, and marked "not checked".'
+    )
+    text = "\n\n".join([_HEAD, count, *(section.markdown() for section in sections)])
     page.write_text(text + "\n", encoding="utf-8")
     failures = [row.case for section in sections for row in section.failures]
-    print(f"{sum(len(section.rows) for section in sections)} figures written to {page}")
+    print(f"{page}: {count}")
     if failures:
         sys.exit("outside the tolerance: " + "; ".join(failures))
 

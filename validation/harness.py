@@ -18,9 +18,17 @@ class Row:
     places: int = 2
 
     @property
-    def holds(self):
-        wanted = self.published if self.independent is None else self.independent
-        return self.tolerance is None or abs(self.ours - wanted) <= self.tolerance
+    def reference(self):
+        return self.published if self.independent is None else self.independent
+
+    @property
+    def is_checked(self):
+        """Whether there is anything to test ours against. Other rows are only shown."""
+        return self.tolerance is not None and self.reference is not None
+
+    @property
+    def fails(self):
+        return self.is_checked and not abs(self.ours - self.reference) <= self.tolerance
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class Section:
 
     @property
     def failures(self):
-        return [row for row in self.rows if not row.holds]
+        return [row for row in self.rows if row.fails]
 
     def markdown(self):
         lines = [f"## {self.title}", "", self.text.strip(), ""]
@@ -43,7 +51,7 @@ class Section:
             figures = [
                 "" if x is None else f"{x:.{row.places}f}" for x in (row.independent, row.ours)
             ]
-            tolerance = "" if row.tolerance is None else f"{row.tolerance:.3g}"
-            reason = row.reason if row.holds else f"**Outside the tolerance.** {row.reason}"
+            tolerance = f"{row.tolerance:.3g}" if row.is_checked else "not checked"
+            reason = "**Outside the tolerance.** " * row.fails + row.reason
             lines.append(f"| {' | '.join([row.case, published, *figures, tolerance, reason])} |")
         return "\n".join(lines)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgesim.contracts.base import Policies
 from hedgesim.contracts.rules import Holding, Rules
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.numerics.jit import inline, kernel
 from hedgesim.state.decision import Choice, Situation
 from hedgesim.state.market import Greeks, MarketState
@@ -92,6 +92,9 @@ class Accounts(Policies):
             self._cash_in("partial_surrender", self.in_force * part, market)
             self.account = self.account * (1 - part)
             self.bases = {name: base * (1 - part) for name, base in self.bases.items()}
+
+    def has_cash_value(self) -> Flags:
+        return self.account > 0
 
     def surrender(self, share: Values, market: MarketState) -> None:
         self._cash_in("surrender", self.in_force * share, market)

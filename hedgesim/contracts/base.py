@@ -11,7 +11,7 @@ import numpy as np
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import NonNegative, Spec
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.state.decision import Choice, Situation
 from hedgesim.state.market import Greeks, MarketState
 
@@ -88,6 +88,10 @@ class Policies(ABC):
     def act(self, choice: Choice, market: MarketState) -> None:
         """Carry out the holder's choice."""
         raise NotImplementedError
+
+    def has_cash_value(self) -> Flags:
+        """Return where surrendering would pay the holder anything."""
+        return np.zeros(self.in_force.size, bool)
 
     def surrender(self, share: Values, market: MarketState) -> None:
         """Surrender a share of the policies in force, on any date."""

@@ -1,5 +1,6 @@
 """The base of every scenario table, and the value types the tables share."""
 
+import datetime
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -44,10 +45,12 @@ class Spec(BaseModel):
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _keep_flags_and_numbers_apart(cls, given: Any, check: Any) -> Any:
+    def _keep_flags_numbers_and_dates_apart(cls, given: Any, check: Any) -> Any:
         value = check(given)
         if isinstance(given, bool) and type(value) in (int, float):
             raise ValueError("should be a number, not true or false")
+        if isinstance(given, int | float) and isinstance(value, datetime.date):
+            raise ValueError(f"should be a date such as 2008-01-02, not {given}")
         return value
 
 

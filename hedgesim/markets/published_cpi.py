@@ -142,6 +142,11 @@ class PublishedFixings:
         cpi.check(rows[0], min(rows[-1], self._last_row))
         why = ", the latest that is published by then" if lag > lag_months else ""
         notes.inform(f"benefits follow the index for {lag} months before each anniversary{why}")
+        notes.inform(
+            "as for TIPS, a published month fixes the benefits that read it at once; later ones are"
+            " projected from the day's reference index and the real curve, so a jump in the CPI"
+            " reaches them as the reference index takes it in, over the following month"
+        )
         return self._time_of(sold - lag + steps)
 
     def level(self, time: float, market: MarketState) -> Values:

@@ -1,6 +1,5 @@
 """Shocks to equity, rates and volatility, laid over any world."""
 
-import datetime
 import math
 from dataclasses import dataclass
 
@@ -8,16 +7,16 @@ import numpy as np
 from pydantic import Field
 
 from hedgesim.core.errors import InputError
-from hedgesim.core.spec import NonNegative, Positive, Rate, Spec
+from hedgesim.core.spec import NonNegative, Rate, Spec
 from hedgesim.markets.base import MarketPaths
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT, Calendar
+from hedgesim.state.calendar import INSTANT, Calendar, When
 
 
 class Shock(Spec):
-    at: Positive | datetime.date
-    """When it strikes: years from the start, or in history a date."""
+    at: When
+    """When it strikes: years from the start, or in history a date. 0 is just after the sale."""
 
 
 class EquityShock(Shock):

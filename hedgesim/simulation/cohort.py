@@ -125,7 +125,11 @@ class Cohort:
         return behaviour.decide(self.policies.situation(value))
 
     def surrender(self, chance: Array) -> None:
-        """Surrender policies in a way that the hedger has not assumed."""
+        """Surrender policies in a way that the hedger has not assumed.
+
+        Nobody gives up a guaranteed income for an empty account.
+        """
+        chance = chance * self.policies.has_cash_value()
         if _BEHAVIOUR not in self._shadows:
             self._shadows[_BEHAVIOUR] = self.policies.copy()
         leaving = self._decrements.share("lapse", chance, self.policies.in_force)

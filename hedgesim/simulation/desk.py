@@ -169,6 +169,7 @@ class Desk:
             position = self.positions[label]
             if position.security is None:  # it expired while the order waited
                 continue
+            most: Values = np.inf
             if limit is not None:
                 most = limit / np.maximum(position.notional(), 1e-300)
                 if (np.abs(target) > most).any():
@@ -176,7 +177,7 @@ class Desk:
                     target = np.clip(target, -most, most)
             if least:
                 small = np.abs(target - position.held) * position.notional() < least
-                target = np.where(small, position.held, target)
+                target = np.where(small & (np.abs(position.held) <= most), position.held, target)
             position.trade_to(target)
 
     def _close(self) -> None:

@@ -36,6 +36,8 @@ class Plan:
     quoting: Pricer
     """Sets the prices at which instruments trade."""
     step: Frequency
+    band_step: Frequency
+    """How often a hedge with a band is reviewed."""
     horizon: float
     """When the run stops: the last payment, unless the data or the user stop it sooner."""
     ledger_paths: int = 0
@@ -51,7 +53,7 @@ class Plan:
             calendar.steps(self.step, horizon),
             self.business.times(calendar, horizon),
             *(overlay.times(calendar, horizon) for overlay in self.all_overlays),
-            *(hedge_times(hedge, calendar, horizon, term, self.step) for hedge in self.hedges),
+            *(hedge_times(hedge, calendar, horizon, term, self.band_step) for hedge in self.hedges),
         )
 
     @property

@@ -41,7 +41,7 @@ class Run:
         self._price_with(opening)
         self.shown: list[Piece] = []
         """The tables that strategies have added."""
-        desk = partial(Desk, business=plan.business, step=plan.step, clock=self.clock)
+        desk = partial(Desk, business=plan.business, step=plan.band_step, clock=self.clock)
         self.desks = [
             desk(
                 hedge,

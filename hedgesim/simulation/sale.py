@@ -61,7 +61,7 @@ class Sale(Business):
         if Stage.ACTION in agenda.continuous:
             schedules.append(calendar.every(self.step, horizon))
         if self.mass_lapse:
-            schedules.append(self.mass_lapse.times(calendar, horizon))
+            schedules.append(self.mass_lapse.times(calendar, horizon, self.step))
         return union(0.0, *schedules)
 
     def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
@@ -126,8 +126,9 @@ class _Sold(Liabilities):
             yield Duty(stage, due, actions[stage])
         eventful = {*ticks.get(Stage.DEATH, ()), *ticks.get(Stage.ACTION, ())}
         if sale.mass_lapse:
-            wave = Wave(sale.mass_lapse, clock.calendar, self._market)
-            open_ticks = [tick for tick in clock.all[1:] if self._years[tick] < sale.years]
+            wave = Wave(sale.mass_lapse, self._market)
+            watched = clock.ticks(sale.mass_lapse.times(clock.calendar, clock.times[-1], sale.step))
+            open_ticks = [tick for tick in watched if self._years[tick] < sale.years]
             eventful.update(open_ticks)
             yield Duty(Stage.ACTION, open_ticks, partial(self._mass_lapse, wave), rank=1)
         yield Duty(Stage.MARK, sorted(eventful), self._review)

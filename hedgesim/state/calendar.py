@@ -8,16 +8,22 @@ import numpy as np
 from pydantic import PositiveInt
 
 from hedgesim.core.errors import InputError
+from hedgesim.core.spec import NonNegative
 from hedgesim.numerics.arrays import Array, Dates, Values
 
 Period: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 Frequency: TypeAlias = Period | PositiveInt
 """A named period, or a number of trading days."""
 
+When: TypeAlias = NonNegative | datetime.date
+"""Years from the start, or in history a date."""
+
 PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1}
 DAYS_A_YEAR = 365.25
 INSTANT = 1e-9
 """Times closer than this are one date."""
+_JUST_AFTER = 1e-6
+_LONGEST_WEEKEND = 4 / DAYS_A_YEAR
 
 
 def multiples(per_year: float, horizon: float) -> Array:
@@ -59,20 +65,24 @@ class Calendar:
     """The last time the market can reach."""
     start: datetime.date | None = None
     """The date at time 0, if the world has dates."""
+    spacing: float = 0.0
+    """The usual years between open times, if the market is not open on every trading day."""
 
     def times(self, years: Values) -> Array:
         """Return when dates that are `years` after the start fall."""
         return self.next_open(years)
 
-    def time_of(self, when: float | datetime.date) -> float:
-        """Return when something dated in years from the start, or by the calendar, falls."""
+    def time_of(self, when: When) -> float:
+        """Return when an event falls. One at the start comes just after the opening trade."""
         if not isinstance(when, datetime.date):
-            return float(self.times(when))
-        if self.start is None:
+            time = float(self.times(when))
+        elif self.start is None:
             raise InputError(f"a simulated world has no dates: give {when} in years from the start")
-        if when <= self.start:
-            raise InputError(f"{when} is not after the start, {self.start}")
-        return float(self.next_open((when - self.start).days / DAYS_A_YEAR))
+        elif when < self.start:
+            raise InputError(f"{when} is before the start, {self.start}")
+        else:
+            time = (when - self.start).days / DAYS_A_YEAR
+        return float(self.next_open(max(time, _JUST_AFTER)))
 
     def next_open(self, times: Values) -> Array:
         """Return the open times at or after `times`. Those past the end stay as they are."""
@@ -111,6 +121,8 @@ class GridCalendar(Calendar):
     def __init__(self, open_times: Array) -> None:
         self.open_times = open_times
         self.end = float(open_times[-1])
+        if open_times.size > 1 and (usual := np.median(np.diff(open_times))) > _LONGEST_WEEKEND:
+            self.spacing = float(usual)
 
     def next_open(self, times: Values) -> Array:
         at = np.searchsorted(self.open_times, np.asarray(times) - INSTANT)
@@ -143,6 +155,8 @@ class TradingCalendar(GridCalendar):
         return self.next_open(self.years_to(add_years(self._first, years)))
 
     def every(self, frequency: Frequency, horizon: float) -> Array:
+        if isinstance(frequency, int) and self.spacing:
+            return super().every(frequency, horizon)
         if frequency == "daily" or isinstance(frequency, int):
             times = self.open_times[:: frequency if isinstance(frequency, int) else 1]
         elif frequency == "weekly":
@@ -152,5 +166,7 @@ class TradingCalendar(GridCalendar):
         return times[times <= horizon + INSTANT]
 
     def later(self, times: Array, days: int) -> Array:
+        if self.spacing:  # rows are not trading days
+            return super().later(times, days)
         at = np.searchsorted(self.open_times, times - INSTANT) + days
         return np.append(self.open_times, np.inf)[np.minimum(at, self.open_times.size)]

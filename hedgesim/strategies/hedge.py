@@ -13,12 +13,12 @@ from pydantic import (
     model_validator,
 )
 
-from hedgesim.core import plugins
+from hedgesim.core import notes, plugins
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import NonNegative, Positive, Share, Spec, check_keys
 from hedgesim.instruments.base import Index, Instrument, parse
-from hedgesim.state.calendar import PER_YEAR, Frequency
+from hedgesim.state.calendar import DAYS_A_YEAR, PER_YEAR, Calendar, Frequency
 from hedgesim.strategies import STRATEGIES
 from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
@@ -63,7 +63,7 @@ class Hedge(Spec):
     fixed_cost: NonNegative = 0.0
     """A further amount that each trade costs."""
     minimum_trade: NonNegative = 0.0
-    """Skip trades of less than this value, except the closing one."""
+    """Skip trades of less than this value, except to close or to keep within the limit."""
     position_limit: Positive | None = None
     """The most that a rebalance may leave in one instrument, long or short, in value."""
 
@@ -122,6 +122,23 @@ class Hedge(Spec):
         if isinstance(self.cost, dict) and set(self.cost) != set(labels):
             raise InputError(f"a table of costs must name exactly {', '.join(labels)}")
         return hedge
+
+    def warn_if_too_fine(self, calendar: Calendar) -> None:
+        """Warn of a lag or schedule that the world's dates are too far apart to honour."""
+        apart = f"the world's dates are about {calendar.spacing * DAYS_A_YEAR:.0f} days apart"
+        shortest, day = 0.9 * calendar.spacing, 1 / PER_YEAR["daily"]
+        if 0 < self.lag * day < shortest:
+            notes.warn(
+                f"hedge {self.name!r} has a lag of {self.lag} trading days, but {apart}: each"
+                " trade waits for the next of them. Use daily data to measure a lag"
+            )
+        schedule = self.rebalance
+        period = schedule * day if isinstance(schedule, int) else 1 / PER_YEAR.get(schedule, 1)
+        if period < shortest:
+            notes.warn(
+                f"hedge {self.name!r} has rebalance = {schedule!r}, but {apart}, and it trades"
+                " only on those"
+            )
 
     @model_serializer(mode="wrap")
     def _flatten(self, dump: Any) -> Any:

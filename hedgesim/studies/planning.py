@@ -16,7 +16,7 @@ from hedgesim.pricing.selection import InstrumentPricer
 from hedgesim.simulation.business import Business
 from hedgesim.simulation.plan import Overlay, Plan
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT
+from hedgesim.state.calendar import INSTANT, Calendar
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.pricing import (
     Quote,
@@ -143,7 +143,9 @@ def _paths(scenario: Scenario, worlds: list[World]) -> int:
     return available if asked is None or worlds[0].is_history else asked
 
 
-def _hedges(scenario: Scenario, business: Business, basis: Basis) -> list[Hedge]:
+def _hedges(
+    scenario: Scenario, business: Business, basis: Basis, calendar: Calendar
+) -> list[Hedge]:
     """Return the hedges, having refused any that cannot work."""
     hedges = []
     for given in scenario.hedge:
@@ -151,6 +153,7 @@ def _hedges(scenario: Scenario, business: Business, basis: Basis) -> list[Hedge]
             hedges.append(hedge := given.for_term(business.years))
             if reason := hedge.rule.refusal(basis, business.greeks):
                 raise InputError(f"cannot use {hedge.strategy}: {reason}")
+            hedge.warn_if_too_fine(calendar)
             kinds = {instrument.kind for instrument in hedge.instruments}
             if not scenario.market.has_equity and kinds & {"index", "put", "call"}:
                 raise InputError(f"{scenario.market.model} has no equity index to trade")
@@ -186,10 +189,11 @@ def _plan(
         shocks,
         overlays,
         business,
-        _hedges(scenario, business, basis),
+        _hedges(scenario, business, basis, calendar),
         assumed,
         quoting,
         scenario.step,
+        scenario.band_step,
         horizon,
         attribution=simulation.attribution,
     )

@@ -68,7 +68,7 @@ class Simulation(Spec):
     seed: NonNegativeInt = 0
     """The same seed gives the same result, on any number of workers."""
     step: Frequency | None = None
-    """The longest market step. The default is `monthly`, or `daily` if a hedge uses `band`."""
+    """The market's step, `monthly` by default. A `band` is checked each step, or else daily."""
     lives: Literal["pooled"] | PositiveInt = "pooled"
     """Use expected decrements, or draw the deaths and lapses of this many lives."""
     horizon: Positive | None = None
@@ -169,8 +169,12 @@ class Scenario(Spec):
 
     @property
     def step(self) -> Frequency:
-        banded = any(hedge.rebalance == "band" for hedge in self.hedge)
-        return self.simulation.step or ("daily" if banded else "monthly")
+        """The world's own step, which no hedge affects."""
+        return self.simulation.step or "monthly"
+
+    @property
+    def band_step(self) -> Frequency:
+        return self.simulation.step or "daily"
 
 
 ALREADY_REPORTED = "the world has a fault of its own"

@@ -78,4 +78,4 @@ def test_feng_and_jins_tables_under_consistent_conventions():
     from validation.cascade import every_row
 
     assert len(every_row()) == 192
-    assert not [row for row, _ in every_row() if not row.holds]
+    assert not [row for row, _ in every_row() if row.fails]

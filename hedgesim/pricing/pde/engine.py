@@ -22,13 +22,15 @@ from hedgesim.pricing.base import Basis, Engine
 from hedgesim.pricing.pde.actions import action_map
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.following import Anchor
-from hedgesim.pricing.pde.grid import Surface, free_riders
+from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
 from hedgesim.pricing.pde.key_rates import KeyRates
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.state.market import Greeks, MarketState
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _ANCHORS_KEPT = 3
+_MOST_PECLET = 0.5
+"""The most that drift × spacing may be, as a share of the variance."""
 
 
 class PdeEngine(Engine):
@@ -73,11 +75,22 @@ class PdeEngine(Engine):
         level = self.basis.settings.refinement
         if self._rough:
             return self.on_grid(exposure, market, greeks, Resolution(level - 1, samples=2))
-        coarse, fine = (
-            self.on_grid(exposure, market, greeks, Resolution(level + k)) for k in (0, 1)
-        )
-        found = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
-        return found | {"error": abs(fine["value"] - coarse["value"]) / 3}
+
+        def solved(finer: int, ratio_offset: int = 0) -> Greeks:
+            grid = Resolution(level + finer, ratio_offset=ratio_offset)
+            return self.on_grid(exposure, market, () if ratio_offset else greeks, grid)
+
+        coarse, fine = solved(0), solved(1)
+        gap = abs(fine["value"] - coarse["value"])
+        if all(part.is_resolved(market) for _, part in self._parts):
+            found = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
+            error = gap / 3
+        else:  # the error may fall only as the root of the spacing, and irregularly
+            found = solved(2)
+            error = np.maximum(gap, abs(found["value"] - fine["value"])) / (2**0.5 - 1)
+        if any(part.has_second_base for _, part in self._parts):
+            error = error + abs(solved(0, -1)["value"] - coarse["value"]) / 3
+        return found | {"error": error}
 
     def net_liability(self, market: MarketState, rough: bool) -> float:
         twin = copy.copy(self)
@@ -141,6 +154,26 @@ class _Part:
     def solved(self) -> Surface | None:
         """The first surface of the value, if there is one yet."""
         return next((found for key, found in self._surfaces.items() if key[0] == "value"), None)
+
+    @property
+    def has_second_base(self) -> bool:
+        assert isinstance(self._basis.contract, VariableAnnuity)
+        return bool(_free(self._basis.contract))
+
+    def is_resolved(self, market: MarketState) -> bool:
+        """Return whether diffusion outweighs drift across a cell, as second order needs."""
+        assert isinstance(self._basis.contract, VariableAnnuity)
+        rules, dynamics = self._basis.contract.rules(), self._dynamics(market, "value")
+        spacing = Grid.around(rules, dynamics, self._basis.settings.refinement).spacing
+        drifts = dynamics.rates + dynamics.curve.zero_rate(rules.term) - rules.continuous_drain
+        if (np.abs(drifts) * spacing < _MOST_PECLET * dynamics.volatilities**2).all():
+            return True
+        notes.warn(
+            f"a volatility of {dynamics.volatilities.min():.2%} is too low for the pde engine's"
+            " grid, which smears the guarantee: see its estimated error, and raise"
+            " engine.refinement or choose another engine"
+        )
+        return False
 
     def without_anchors(self) -> Self:
         twin = copy.copy(self)

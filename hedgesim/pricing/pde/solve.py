@@ -24,6 +24,8 @@ class Resolution:
     """Each level halves the spacing in the account and in time."""
     samples: int = 4
     """The points in each cell at which an event is applied."""
+    ratio_offset: int = 0
+    """Added to the level of a second benefit base's axis."""
 
 
 def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float) -> Surface:
@@ -32,7 +34,7 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     assert isinstance(contract, VariableAnnuity)
     rules = contract.rules(basis.survival)
     # The error across ratios is of third order, so grids that are extrapolated share that axis.
-    ratio_level = min(resolution.level, basis.settings.refinement)
+    ratio_level = min(resolution.level, basis.settings.refinement) + resolution.ratio_offset
     grid = Grid.around(rules, dynamics, resolution.level, ratio_level)
     decisions = agenda.years.get(Stage.ACTION, np.empty(0))
     if Stage.ACTION in agenda.continuous and not basis.is_american:

@@ -43,7 +43,7 @@ class Book(Business):
         schedules = [product.timetable.times for product in self.products]
         schedules += [calendar.every("monthly", horizon), calendar.every(self.step, horizon)]
         if self.mass_lapse:
-            schedules.append(self.mass_lapse.times(calendar, horizon))
+            schedules.append(self.mass_lapse.times(calendar, horizon, self.step))
         return union(*schedules)
 
     def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
@@ -74,19 +74,22 @@ class _Open(Liabilities):
     def duties(self) -> Iterator[Duty]:
         clock, stress = self._clock, self._book.mass_lapse
         steps = set(clock.ticks(clock.calendar.every(self._book.step, clock.times[-1]))[1:])
-        wave = Wave(stress, clock.calendar, self._market) if stress else None
+        waves: dict[int, Wave] = {}
+        if stress and clock.last:
+            watched = stress.times(clock.calendar, clock.times[-1], self._book.step)
+            waves = dict.fromkeys(clock.ticks(watched), Wave(stress, self._market))
         yield Duty(Stage.MARKET, clock.all[1:], self._carry, rank=1)
         # Policies do not affect one another, so each goes through its stages in one visit.
-        yield Duty(Stage.DEATH, clock.all, partial(self._play, steps, wave))
+        yield Duty(Stage.DEATH, clock.all, partial(self._play, steps, waves))
 
     def _carry(self) -> None:
         step = self._clock.time - self._clock.times[self._clock.tick - 1]
         for holdings, _, _ in self._holdings:
             holdings.carry(step)
 
-    def _play(self, steps: set[int], wave: Wave | None) -> None:
+    def _play(self, steps: set[int], waves: dict[int, Wave]) -> None:
         tick = self._clock.tick
-        leaving = wave.leaving(self._market) if wave and tick else None
+        leaving = waves[tick].leaving(self._market) if tick in waves else None
         today = Today(tick in steps, leaving if leaving is not None and leaving.any() else None)
         for holdings, spans, product in self._holdings:
             holdings.play(product.timetable.visit(spans[tick]) if tick in spans else None, today)

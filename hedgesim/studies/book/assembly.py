@@ -166,9 +166,9 @@ class Assembler:
             )
         contract = kinds[0].contract
         if lattice.rates and (list(contract.riders) != ["maturity"] or contract.allows_surrender):
-            notes.inform(
-                "each policy in a book is valued at one flat rate that stands for the day's curve,"
-                " which is an approximation for all but plain maturity guarantees"
+            notes.warn(
+                "each policy in a book is valued at one flat rate that stands for the day's curve."
+                " On a steep curve that can misstate a withdrawal benefit's delta by a fifth"
             )
         build: Callable[[int], BookEngine] = partial(BookEngine, basis, kinds, lattice)
         fine = build(basis.settings.refinement + (not free_riders(contract.rules())))

@@ -13,7 +13,8 @@ _AMOUNTS = ["account", "benefit_base", *SECOND_BASES]
 def model_points(policies: pd.DataFrame, grouping: Grouping, as_of: np.datetime64) -> pd.DataFrame:
     """Merge each band of policies into one row with the same count, account and bases.
 
-    Its age and issue date are the band's means, weighted by benefit base.
+    Its age and issue date are the band's means, weighted by benefit base. New business is merged
+    only within a day, as each day's market sets its strike.
     """
     issued = policies.issued.to_numpy("datetime64[D]")
     moneyness = np.log(np.maximum(policies.account / policies.benefit_base, 1e-3))
@@ -23,6 +24,7 @@ def model_points(policies: pd.DataFrame, grouping: Grouping, as_of: np.datetime6
         # A lifelong term follows from the age, and so is settled again once ages are merged.
         policies.term.where(~policies.for_life, 0.0),
         np.floor(years_between(as_of, issued) * 12 / grouping.issue_months + 1e-9),
+        np.maximum(issued, as_of - 1),
         np.floor(moneyness / grouping.moneyness),
         *(policies[key].isna() for key in SECOND_BASES),
     ]

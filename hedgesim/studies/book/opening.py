@@ -50,10 +50,12 @@ def open_book(scenario: Scenario, settings: BookSettings, greeks: bool) -> OpenB
         points = model_points(policies, settings.grouping, as_of)
         full, book = book, assembler.book(points)
         exhibits["grouping_error"] = table = _grouping_error(full, book, world, state)
+        worst = table.error[table.figure.str.startswith("net liability")].abs().max()
         notes.inform(
-            f"{len(policies):,} rows are run as {len(points):,} model points, whose opening net"
-            f" liability is out by {table.error[0] / full.premium:.3%} of the accounts, and their"
-            f" delta by {table.relative_error[1]:.2%}"
+            f"{len(policies):,} rows are run as {len(points):,} model points. On the first day"
+            f" their delta is out by {table.relative_error[1]:.2%}, and their net liability by up"
+            f" to {worst / full.premium:.3%} of the accounts for index moves of −40% to +20%. That"
+            " is no bound on the error in P&L: run once without grouping to measure it"
         )
     figures = _figures(book, world, state, ("delta", "gamma", "rho", "vega") if greeks else ())
     account, owed = figures.pop("account"), figures.pop("value")

@@ -19,13 +19,13 @@ from validation import inflation
 
 
 def test_the_papers_tables_and_the_independent_values_hold():
-    assert [row for row in inflation.exact_rows() if not row.holds] == []
+    assert [row for row in inflation.exact_rows() if row.fails] == []
 
 
 @pytest.mark.slow
 def test_the_hedging_errors_hold():
     rows = list(inflation.hedging_rows())
-    assert [row for row in rows if not row.holds] == []
+    assert [row for row in rows if row.fails] == []
     assert rows[-1].ours >= 99
 
 
