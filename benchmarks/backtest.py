@@ -33,6 +33,19 @@ def numpy_hedge(paths=PATHS, steps=STEPS, seed=1):
     return (cash + held * index - cost * np.abs(held * index) - claim) * np.exp(-rate * term)
 
 
+def five_indices():
+    """Return `GMMB` on one fund of five indices, each of which is traded."""
+    others = {name: {"volatility": 0.2} for name in "abcd"}
+    names = ["index", *others]
+    hedge = GMMB["hedge"][0] | {"strategy": "greeks"}
+    return GMMB | {
+        "market": GMMB["market"]
+        | {"indices": others, "correlations": (0.5 + np.eye(5) / 2).tolist()},
+        "funds": {"balanced": {"weights": dict.fromkeys(names, 0.2)}},
+        "hedge": [hedge | {"instruments": [{"kind": "index", "on": name} for name in names]}],
+    }
+
+
 def normals():
     generator = np.random.default_rng(1)
     for _ in range(STEPS):
@@ -43,12 +56,13 @@ def measure():
     totals = {"simulation.ledger_paths": 0}
     theirs, ours = numpy_hedge(), hedgesim.run(GMMB, totals).summary.iloc[1]
     assert abs(theirs.mean() - ours["mean"]) < 6 * ours["standard_error"], "not the same hedge"
-    plain, floor, one, two, full = best_times(
+    plain, floor, one, two, full, five = best_times(
         numpy_hedge,
         normals,
         lambda: hedgesim.run(GMMB, totals, workers=1),
         lambda: hedgesim.run(GMMB, totals, workers=2),
         lambda: hedgesim.run(GMMB, workers=1),
+        lambda: hedgesim.run(five_indices(), totals, workers=1),
         repeats=5,
     )
     more = totals | {"simulation.paths": 10 * PATHS}
@@ -65,6 +79,9 @@ def measure():
         ),
         Ratio(
             "the same with the default ledger and attribution", plain / full, detail=f"{full:.2f} s"
+        ),
+        Ratio(
+            "five indices and a fund over one index", five / one, at_most=6, detail=f"{five:.2f} s"
         ),
         Ratio("two cores against one", one / two, 1.7, detail=f"{two:.2f} s, {one:.2f} s"),
         Ratio("the same at ten times the paths", alone / together, 1.7, detail=f"{together:.1f} s"),

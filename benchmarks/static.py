@@ -10,7 +10,7 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import bundled
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.mortality.affine import Feller
-from hedgesim.pricing.base import Basis, EngineSettings
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.fourier import puts
 from hedgesim.pricing.fourier.engine import FourierEngine
 from hedgesim.state.block import Block

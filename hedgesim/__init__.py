@@ -12,22 +12,33 @@ if TYPE_CHECKING:
     from hedgesim.api import run as run
     from hedgesim.api import save as save
     from hedgesim.behaviour.base import Behaviour as Behaviour
+    from hedgesim.calibration.funds import fit_funds as fit_funds
     from hedgesim.calibration.heston import fit_heston as fit_heston
     from hedgesim.calibration.mortality import fit_mortality as fit_mortality
     from hedgesim.calibration.regimes import fit_regimes as fit_regimes
+    from hedgesim.contracts.base import Agenda as Agenda
+    from hedgesim.contracts.base import Contract as Contract
+    from hedgesim.contracts.base import Policies as Policies
+    from hedgesim.contracts.base import Stage as Stage
     from hedgesim.core.errors import InputError as InputError
     from hedgesim.core.notes import HedgesimWarning as HedgesimWarning
     from hedgesim.data.downloads.fred import Fred as Fred
     from hedgesim.data.preview.reading import read_data as read_data
+    from hedgesim.instruments.base import Instrument as Instrument
+    from hedgesim.instruments.base import Security as Security
+    from hedgesim.markets.base import Market as Market
+    from hedgesim.pricing.base import Engine as Engine
+    from hedgesim.pricing.pricer import Pricer as Pricer
     from hedgesim.reporting.report import Report as Report
     from hedgesim.reporting.report import report as report
     from hedgesim.state.decision import Choice as Choice
     from hedgesim.state.decision import Situation as Situation
+    from hedgesim.state.prices import Prices as Prices
     from hedgesim.strategies.base import Positions as Positions
     from hedgesim.strategies.base import Strategy as Strategy
     from hedgesim.strategies.view import View as View
     from hedgesim.studies.generate import generate as generate
-    from hedgesim.studies.pricing import Quote as Quote
+    from hedgesim.studies.quote import Quote as Quote
     from hedgesim.studies.result import Result as Result
     from hedgesim.studies.storage import load as load
     from hedgesim.workspace import init as init
@@ -35,6 +46,13 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": ("price", "run", "save"),
+    "contracts.base": ("Agenda", "Contract", "Policies", "Stage"),
+    "instruments.base": ("Instrument", "Security"),
+    "markets.base": ("Market",),
+    "pricing.base": ("Engine",),
+    "pricing.pricer": ("Pricer",),
+    "state.prices": ("Prices",),
+    "calibration.funds": ("fit_funds",),
     "behaviour.base": ("Behaviour",),
     "calibration.heston": ("fit_heston",),
     "calibration.mortality": ("fit_mortality",),
@@ -48,7 +66,7 @@ _HOMES = {
     "strategies.base": ("Positions", "Strategy"),
     "strategies.view": ("View",),
     "studies.generate": ("generate",),
-    "studies.pricing": ("Quote",),
+    "studies.quote": ("Quote",),
     "studies.result": ("Result",),
     "studies.storage": ("load",),
     "workspace": ("init", "scenarios"),

@@ -14,7 +14,7 @@ from hedgesim.studies.claims import claiming
 from hedgesim.studies.identity import identity
 from hedgesim.studies.limits import check_engines
 from hedgesim.studies.planning import quote_scenario
-from hedgesim.studies.pricing import Quote
+from hedgesim.studies.quote import Quote
 from hedgesim.studies.result import Result
 from hedgesim.studies.runner import Execution, Progress, run_study
 from hedgesim.studies.study import Source, load_study
@@ -74,7 +74,7 @@ def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
     for note in study.notes:
         add(note)
     with naming(study.origin):
-        return quote_scenario(study.variants[0].scenario)
+        return quote_scenario(study.variants[0].scenario, list(set or ()))
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> None:

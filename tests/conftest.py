@@ -1,12 +1,11 @@
-from pathlib import Path
-
 import pytest
+
+from validation.harness import PUBLISHERS_DATA
 
 
 @pytest.fixture(scope="session")
 def shared_data():
     """The publishers' own files, which may not be committed."""
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
+    if not PUBLISHERS_DATA.is_dir():
         pytest.skip("the publishers' data files are not beside this checkout")
-    return folder
+    return PUBLISHERS_DATA

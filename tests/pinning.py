@@ -10,9 +10,9 @@ from pathlib import Path
 
 import hedgesim
 from tests.support import run
+from validation.harness import PUBLISHERS_DATA as SHARED
 
 FILE = Path(__file__).with_name("stored") / "figures.json"
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 LINES = ["pnl", "fees", "charges", "claims", "liability", "costs", "turnover", "trades"]
 _SMALL = {"simulation.paths": 48, "simulation.ledger_paths": 1}
 
@@ -23,6 +23,7 @@ def _settings(name):
     return {
         "market.equity.file": str(SHARED / "market/sp500_daily_yfinance.csv"),
         "market.rates.file": str(SHARED / "market/ust_par_curve_1990_2024_treasury.csv"),
+        "market.surface": None,  # as it was released
         "market.volatility.file": str(SHARED / "market/vix_history_cboe.csv"),
     }
 

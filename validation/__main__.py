@@ -5,11 +5,13 @@ import sys
 from pathlib import Path
 
 SECTIONS = ("withdrawals", "static", "heston", "regression", "inflation", "cascade", "books")
+SECTIONS += ("surface",)
 _HEAD = """# Validation
 
 Each table sets a published figure beside ours. Several published figures are wrong, so the test is
 against the independent column, which was found by a different method from ours.
-`python -m validation` recomputes this page, and `make validate` checks the same rows."""
+`python -m validation` recomputes this page, and `make validate` checks the same rows. Sections
+on publishers' data need those files, which are not distributed."""
 
 
 def main():

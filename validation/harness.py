@@ -1,6 +1,10 @@
 """The shape of a section of docs/validation.md."""
 
 from dataclasses import dataclass
+from pathlib import Path
+
+PUBLISHERS_DATA = Path(__file__).parents[2] / "shared" / "data"
+"""Where the files that may not be distributed are looked for."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from hedgesim.instruments.tips import Tips
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.numerics import black
-from hedgesim.pricing.base import Basis, EngineSettings
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.inflation.outlook import law
 from hedgesim.pricing.inflation.pricer import InflationPricer
 from hedgesim.state.block import Block
@@ -64,7 +64,7 @@ def tips(coupon, maturity):
     bond, market = Tips(coupon=coupon), MODEL.start(Block(0, 0, 1)).state
     security = bond.issue(market, maturity, bond.coupon_years(maturity))
     basis = Basis(IndexedAnnuity(term=10), MODEL, NoDeaths(), Static(), EngineSettings())
-    found = InflationPricer(basis).value(security, market, ("value", "delta"))
+    found = security.figures(InflationPricer(basis).on(market), ("value", "delta"))
     return found["value"][0], found["delta"][0]
 
 

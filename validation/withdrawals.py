@@ -9,7 +9,7 @@ from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.state.block import Block
 from hedgesim.studies.planning import plan_study
-from hedgesim.studies.pricing import basis_of, open_contract, opening
+from hedgesim.studies.pricing import Setting, open_contract
 from hedgesim.studies.study import load_study
 from validation.harness import Row, Section
 
@@ -121,8 +121,9 @@ def fee(table, settings=None):
     """Return the fair fee in basis points."""
     scenario = load_study(table, settings).variants[0].scenario
     contract = open_contract(scenario, scenario.contract)
-    assumed, state = opening(scenario, scenario.market.worlds(contract.years)[0], contract.age)
-    basis = basis_of(scenario, contract, assumed, scenario.behaviour, paths=1)
+    setting = Setting(scenario, None)
+    assumed, state = setting.opening(scenario.market.worlds(contract.years)[0], contract.age)
+    basis = setting.basis(contract, assumed, scenario.behaviour, paths=1)
     return 1e4 * PdeEngine.fair_contract([(1.0, basis)], state).rider_fee
 
 

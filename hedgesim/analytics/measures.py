@@ -8,7 +8,7 @@ import pandas as pd
 
 from hedgesim.analytics.cases import Case, is_replayed
 from hedgesim.analytics.estimates import Estimate, Sample, effectiveness, figures
-from hedgesim.analytics.ride import ride
+from hedgesim.analytics.path_risk import path_risk
 from hedgesim.strategies.hedge import UNHEDGED
 
 
@@ -23,7 +23,7 @@ class Measures:
     def __init__(self, paths: dict[Case, pd.DataFrame], ledgers: dict[Case, pd.DataFrame]) -> None:
         self.paths, self.ledgers = paths, ledgers
         self.samples = {case: Sample(rows["pnl"]) for case, rows in self.paths.items()}
-        self.rides = {case: ride(rows) for case, rows in self.ledgers.items()}
+        self.path_risks = {case: path_risk(rows) for case, rows in self.ledgers.items()}
 
     def has_errors(self, case: Case) -> bool:
         """Return whether the paths are an independent sample."""
@@ -32,8 +32,8 @@ class Measures:
     def risk(self, case: Case) -> Estimate:
         """Return the standard deviation of P&L. That of one path comes from its months."""
         sample = self.samples[case]
-        if sample.values.size == 1 and case in self.rides:
-            return Sample(self.rides[case]["roughness"]).mean()
+        if sample.values.size == 1 and case in self.path_risks:
+            return Sample(self.path_risks[case]["roughness"]).mean()
         return sample.std()
 
     def table(self, levels: Sequence[float]) -> pd.DataFrame:
@@ -52,7 +52,7 @@ class Measures:
         for name in ("costs", "turnover", "trades"):
             row |= figures(errors, **{name: Sample(rows[name]).mean()})
         for name in ("drawdown", "peak_cash"):
-            own = Sample(self.rides[case][name] if case in self.rides else [math.nan])
+            own = Sample(self.path_risks[case][name] if case in self.path_risks else [math.nan])
             row |= figures(errors, **{name: own.mean()}) | {f"worst_{name}": own.values.max()}
         return row
 

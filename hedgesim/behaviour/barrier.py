@@ -15,5 +15,9 @@ class Barrier(Behaviour):
     barrier: float = Field(gt=0, le=20)
     """The account, as a multiple of the guarantee or benefit base, at which holders leave."""
 
+    @property
+    def always_withdraws(self) -> bool:
+        return True
+
     def choose(self, situation: Situation) -> Choice:
         return Choice(surrender=1.0 * (situation.account >= self.barrier * situation.guarantee))

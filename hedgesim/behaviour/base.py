@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 from hedgesim.behaviour import BEHAVIOURS
 from hedgesim.core import plugins
 from hedgesim.core.errors import PluginError
+from hedgesim.core.facts import NO_SURRENDER, NO_WITHDRAWALS, Facts, idle_if
 from hedgesim.core.spec import Share, Spec
 from hedgesim.state.decision import Choice, Situation
 
@@ -26,6 +27,10 @@ class Behaviour(Spec):
     needs_values: ClassVar[bool] = False
     """Whether `choose` calls `situation.worth`, for which an engine is solved."""
     surrenders: ClassVar[bool] = True
+    is_optimal: ClassVar[bool] = False
+    """Whether holders do whatever is worth most, at any instant that they may."""
+    is_passive: ClassVar[bool] = False
+    """Whether they ignore the account and the guarantees altogether."""
 
     @abstractmethod
     def choose(self, situation: Situation) -> Choice:
@@ -40,6 +45,17 @@ class Behaviour(Spec):
             return Choice(choice.withdrawal)
         surrender, part = choice.surrender * allowed, choice.partial_surrender * allowed
         return Choice(choice.withdrawal, surrender, part)
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        is_moot = not facts.can_surrender and self.surrenders
+        return idle_if(
+            is_moot and not (facts.can_withdraw and not self.always_withdraws), NO_SURRENDER, ""
+        )
+
+    @property
+    def always_withdraws(self) -> bool:
+        """Whether holders take some of every contract withdrawal."""
+        return False
 
     def parts(self) -> list[tuple[float, "Behaviour"]]:
         """Return the groups of policyholders, with the share of each."""
@@ -58,9 +74,17 @@ class Static(Behaviour):
     """The share of the contract withdrawal that is taken."""
 
     surrenders: ClassVar[bool] = False
+    is_passive: ClassVar[bool] = True
 
     def choose(self, situation: Situation) -> Choice:
         return Choice(withdrawal=self.utilisation)
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return idle_if(not facts.can_withdraw, NO_WITHDRAWALS, "utilisation")
+
+    @property
+    def always_withdraws(self) -> bool:
+        return self.utilisation > 0
 
 
 class _Plugin(Behaviour):

@@ -3,13 +3,14 @@
 The multiplier and the standard table are those of the NAIC Valuation Manual, VM-21, 2024 edition.
 """
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from hedgesim.behaviour.base import Behaviour
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import NO_SURRENDER, NO_WITHDRAWALS, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Rate, Share, Spec
 from hedgesim.numerics.arrays import Values
 from hedgesim.state.calendar import INSTANT
@@ -94,6 +95,18 @@ class Lapse(Behaviour):
         if (highest := base * scale * (self.dynamic.upper if self.dynamic else 1)) > 1:
             raise InputError(f"once scaled, lapse rates reach {highest:.0%} a year")
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        lapses = ("rates", "dynamic", "shock", "partial_surrender", "scale")
+        return (
+            idle_if(not facts.can_withdraw, NO_WITHDRAWALS, "utilisation")
+            | idle_if(self.rates != "vm21", 'it is for rates = "vm21"', "discount_rate")
+            | idle_if(not facts.can_surrender, NO_SURRENDER, *lapses)
+        )
+
+    @property
+    def always_withdraws(self) -> bool:
+        return self.utilisation > 0
+
     def with_lapses_scaled(self, scale: float) -> Behaviour:
         self._check_scale(self.scale * scale)
         return self.model_copy(update={"scale": self.scale * scale})
@@ -132,4 +145,4 @@ class Lapse(Behaviour):
             if rider == "withdrawal" and self.utilisation:
                 own = own * np.where(situation.withdrawing, _WHILE_WITHDRAWING, 1.0)
             rate = np.minimum(rate, own)
-        return rate
+        return cast(Values, rate)

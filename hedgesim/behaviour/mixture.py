@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hedgesim.behaviour.base import AnyBehaviour, Behaviour
+from hedgesim.core.facts import Facts
 from hedgesim.core.spec import Spec
 from hedgesim.state.decision import Choice, Situation
 
@@ -41,6 +42,9 @@ class Mixture(Behaviour):
 
     def choose(self, situation: Situation) -> Choice:
         raise NotImplementedError("each of the parts chooses for itself")
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return {}  # each group answers for itself
 
     def parts(self) -> list[tuple[float, Behaviour]]:
         return [

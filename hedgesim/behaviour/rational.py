@@ -38,6 +38,7 @@ class Optimal(Behaviour):
     model: Literal["optimal"] = "optimal"
 
     needs_values: ClassVar[bool] = True
+    is_optimal: ClassVar[bool] = True
 
     def choose(self, situation: Situation) -> Choice:
         return best_choice(situation)

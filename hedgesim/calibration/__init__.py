@@ -3,9 +3,9 @@
 from hedgesim.core.registry import Registry
 
 OBSERVERS = Registry(
-    "assumed market in history",
+    "observer",
     __name__,
-    heston_hull_white="heston_history:Recalibrator",
-    regime_switching="regimes_filter:RegimeFilter",
+    heston_recalibration="heston_history:Recalibrator",
+    regime_filter="regimes_filter:RegimeFilter",
 )
-"""Who estimates each assumed model's hidden state from the past, in a historical backtest."""
+"""Who estimates an assumed model's hidden state from the past, in a historical backtest."""

@@ -10,7 +10,7 @@ import numpy as np
 from hedgesim.core.errors import InputError
 from hedgesim.data.market.options import OptionQuotes
 from hedgesim.numerics import black
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Flags
 from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.implied import implied_deviation
 from hedgesim.state.calendar import DAYS_A_YEAR
@@ -107,7 +107,7 @@ class Screen:
         return Smile(years, forward, discount, strikes[kept], volatilities[kept])
 
 
-def _sift(left: Counter[str], faults: dict[str, Values]) -> Values:
+def _sift(left: Counter[str], faults: dict[str, Flags]) -> Flags:
     """Return where there is no fault, and count each other quote under its first."""
     kept = np.ones_like(next(iter(faults.values())), bool)
     for reason, faulty in faults.items():
@@ -117,7 +117,7 @@ def _sift(left: Counter[str], faults: dict[str, Values]) -> Values:
 
 
 def _parity(
-    strikes: Array, prices: Array, spreads: Array, call: Values, discount: float | None
+    strikes: Array, prices: Array, spreads: Array, call: Flags, discount: float | None
 ) -> tuple[float, float] | None:
     """Return the forward and discount factor, from call − put = discount × (forward − strike).
 
@@ -139,7 +139,7 @@ def _parity(
     return (forward, discount) if forward > 0 else None
 
 
-def _spikes(strikes: Array, volatilities: Array) -> Values:
+def _spikes(strikes: Array, volatilities: Array) -> Flags:
     """Return the quotes that stand apart from the trend of the seven nearest."""
     if strikes.size < 9:
         return np.zeros(strikes.size, bool)
@@ -147,4 +147,4 @@ def _spikes(strikes: Array, volatilities: Array) -> Values:
     offsets, levels = np.log(strikes[near] / strikes[:, None]), volatilities[near]
     slopes = np.median(np.diff(levels) / np.maximum(np.diff(offsets), 1e-9), axis=1)
     trend = np.median(levels - slopes[:, None] * offsets, axis=1)
-    return np.abs(volatilities - trend) > _SPIKE
+    return np.asarray(np.abs(volatilities - trend) > _SPIKE)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hedgesim.cli.calibrate_funds import funds
 from hedgesim.cli.calibrate_heston import heston
 from hedgesim.cli.fits import checked, print_frame, print_toml, records, scenario_table
 from hedgesim.cli.output import AsJson, print_json, showing_notes
@@ -127,3 +128,4 @@ def regimes(
 
 
 app.command()(heston)
+app.command()(funds)

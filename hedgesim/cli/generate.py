@@ -33,7 +33,7 @@ def generate(
 ) -> None:
     """Write a market's paths to a file, and test them against its prices."""
     from hedgesim.studies import generate as study
-    from hedgesim.studies.storage import unused_folder
+    from hedgesim.studies.claims import unused_folder
 
     file = file or unused_folder(Path("reports"), f"{Path(scenario).stem}-paths") / "paths.parquet"
     with showing_notes() as noted:

@@ -24,12 +24,18 @@ def print_json(document: Any) -> None:
 
 
 def print_table(
-    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], words: int = 1
+    title: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    words: int = 1,
+    notes: int = 0,
 ) -> None:
-    """Print rows whose first `words` cells are aligned left, and the others right."""
+    """Print rows whose first `words` and last `notes` cells are aligned left, and others right."""
     table = Table(box=box.SIMPLE_HEAD, show_header=any(columns), show_edge=False, pad_edge=False)
     for number, column in enumerate(columns):
-        table.add_column(Text(column), justify="left" if number < words else "right")
+        table.add_column(
+            Text(column), justify="right" if words <= number < len(columns) - notes else "left"
+        )
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     if title:

@@ -6,7 +6,7 @@ from typing import Any
 from hedgesim.analytics.summary import PNL_FIGURES
 from hedgesim.cli.output import out, print_table
 from hedgesim.studies.manifest import plain
-from hedgesim.studies.pricing import Quote
+from hedgesim.studies.quote import Quote
 from hedgesim.studies.result import Result
 
 _SPREAD = {
@@ -113,9 +113,15 @@ def print_quote(quote: Quote) -> None:
     for name, error in (("estimated error", quote.error), ("standard error", quote.standard_error)):
         if error is not None:
             rows.append([name, f"{error:.2g}"])
+    rows = [[*row, ""] for row in rows]
     for name, value in quote.greeks.items():
+        unit = quote.units.get(name, "")
         if isinstance(value, list):
-            rows += [[f"{name}, regime {k}", f"{x:.6g}"] for k, x in enumerate(value, 1)]
+            rows += [[f"{name}, regime {k}", f"{x:.6g}", unit] for k, x in enumerate(value, 1)]
         else:
-            rows.append([name.replace("_", " "), f"{value:.6g}"])
-    print_table("", ["", ""], [*rows, ["engine", quote.engine]])
+            rows.append([name.replace("_", " "), f"{value:.6g}", unit])
+    for index, delta in quote.deltas.items():
+        rows.append([f"delta to {index}", f"{delta:,.6g}", "money, for a move of 100%"])
+    for key, dv01 in quote.dv01.items():
+        rows.append([f"DV01 at {key} years", f"{dv01:,.6g}", "money, for a fall of 1 bp"])
+    print_table("", ["", "", ""], [*rows, ["engine", quote.engine, ""]], notes=1)

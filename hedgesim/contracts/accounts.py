@@ -6,22 +6,23 @@ from typing import Any, Self
 import numpy as np
 
 from hedgesim.contracts.base import Policies
-from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.numerics.jit import inline, kernel
 from hedgesim.state.decision import Choice, Situation
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
-_NOTHING = np.empty(0)
+_NOTHING: Array = np.empty(0)
 
 
 class Accounts(Policies):
     """The accounts and benefit bases of one policy on every path."""
 
-    def __init__(self, rules: Rules, holding: Holding) -> None:
-        super().__init__(holding.account.size)
-        self.rules, self.account, self.bases = rules, holding.account, holding.bases
-        self.kind = holding.kind
+    def __init__(self, rules: Rules, policy: PolicyState) -> None:
+        super().__init__(policy.account.size)
+        self.rules, self.account, self.bases = rules, policy.account, policy.bases
+        self.kind = policy.kind
         self.last_decision: Values = 0.0
         self.opening_shortfall = _NOTHING
         """The present value of a death claim at the start of the step."""
@@ -33,9 +34,9 @@ class Accounts(Policies):
         twin.bases = {name: base.copy() for name, base in self.bases.items()}
         return twin
 
-    def exposure(self, growth: Values = None) -> Holding:
+    def exposure(self, growth: Values | None = None) -> PolicyState:
         account = self.account if growth is None else self.account * growth
-        return Holding(self.time, account, self.bases, self.kind)
+        return PolicyState(self.time, account, self.bases, self.kind)
 
     def describe(self) -> dict[str, Array]:
         return {"account": self.account, "guarantee": self.rules.guarantee(self.exposure())}
@@ -45,7 +46,13 @@ class Accounts(Policies):
             self.last_step = (step, *self.rules.step_fees(step))
         _, kept, income = self.last_step
         _accrue(
-            self.account, self.in_force, self.fees, market.growth, market.discount, kept, income
+            self.account,
+            self.in_force,
+            self.fees,
+            market.growth,
+            market.discount,
+            float(kept),
+            float(income),
         )
 
     def die(self, share: Values, market: MarketState) -> None:
@@ -76,7 +83,7 @@ class Accounts(Policies):
             shortfall = self.rules.shortfall(self.exposure(), "death")
             self.opening_shortfall = shortfall * market.discount
 
-    def situation(self, value: Callable[[Any], Values]) -> Situation:
+    def situation(self, value: Callable[[Any], Array]) -> Situation:
         return self.rules.situation(self.exposure(), self.time - self.last_decision, value)
 
     def act(self, choice: Choice, market: MarketState) -> None:
@@ -121,15 +128,14 @@ class Accounts(Policies):
         if self.log:
             self.log("fee", fee)
 
-    def total(self, greeks: Greeks, exposure: Holding, market: MarketState) -> Greeks:
+    def total(self, greeks: Greeks, exposure: PolicyState, market: MarketState) -> Greeks:
+        """`delta` and `gamma` are by the first index, as if the account were all in it."""
         totals = {}
         for name, values in greeks.items():
             if name in ("delta", "gamma"):
                 total = np.empty_like(self.account)
                 order = 1 if name == "delta" else 2
-                _by_index(
-                    values, self.in_force, exposure.account, market.index, market.beta, order, total
-                )
+                _by_index(values, self.in_force, exposure.account, market.index, order, total)
                 totals[name] = total
             else:
                 totals[name] = values * self.in_force
@@ -222,8 +228,8 @@ def _die(
 
 @kernel
 def _by_index(
-    greek: Array, in_force: Array, account: Array, index: Array, beta: float, order: int, out: Array
+    greek: Array, in_force: Array, account: Array, index: Array, order: int, out: Array
 ) -> None:
     for i in range(out.size):
-        units = beta * account[i] / index[i]
+        units = account[i] / index[i]
         out[i] = greek[i] * in_force[i] * (units if order == 1 else units * units)

@@ -5,17 +5,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import NO_DEATHS, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Spec
 from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.state.decision import Choice, Situation
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
-Survival: TypeAlias = Callable[[Values], Values]
+Survival: TypeAlias = Callable[[Values], Array]
 """The expected share of lives alive at a number of years after issue."""
 CASH_FLOWS = ("fees", "charges", "claims", "payouts")
 
@@ -52,7 +54,7 @@ class Policies(ABC):
     def __init__(self, paths: int) -> None:
         self.time: Values = 0.0
         """Years since issue, which the loop sets. It is exact on the contract's own dates."""
-        self.in_force = np.ones(paths)
+        self.in_force: Array = np.ones(paths)
         self.fees, self.charges = np.zeros(paths), np.zeros(paths)
         self.claims, self.payouts = np.zeros(paths), np.zeros(paths)
         self.log: Callable[[str, Values], None] | None = None
@@ -77,11 +79,11 @@ class Policies(ABC):
     def pay(self, market: MarketState) -> None:  # noqa: B027
         """Make the payments of `Stage.PAYMENT`."""
 
-    @abstractmethod
     def die(self, share: Values, market: MarketState) -> None:
         """Settle the deaths of a share of the policies in force."""
+        self.in_force *= 1 - share
 
-    def situation(self, value: Callable[[Any], Values]) -> Situation:
+    def situation(self, value: Callable[[Any], Array]) -> Situation:
         """Describe the holder's position. `value` gives the net liability of an exposure."""
         raise NotImplementedError
 
@@ -107,32 +109,41 @@ class Policies(ABC):
         """Remember what the next step's deaths need. Called only if anybody dies."""
 
     @abstractmethod
-    def exposure(self, growth: Values = None) -> Any:
+    def exposure(self, growth: Values | None = None) -> Any:
         """Return the state of one policy as engines need it, its fund scaled by `growth`."""
 
-    @abstractmethod
     def total(self, greeks: Greeks, exposure: Any, market: MarketState) -> Greeks:
-        """Turn an engine's figures for one policy into those of all in force, by market factor."""
+        """Turn an engine's figures for one policy into those of all in force."""
+        return {name: values * self.in_force for name, values in greeks.items()}
 
-    @abstractmethod
     def quote(self, greeks: Greeks) -> Greeks:
         """Turn an engine's figures, taken after the opening fee, into those of the sale.
 
         The result has `net_liability` and `contract_value` beside the Greeks.
         """
+        quoted = dict(greeks)
+        value = quoted["contract_value"] = quoted.pop("value")
+        return quoted | {"net_liability": value - self.net_cash()}
 
-    @abstractmethod
     def describe(self) -> dict[str, Array]:
         """Return the state that strategies and the ledger show, such as `account`."""
+        return {}
 
 
 class Contract(Spec):
     """The terms of a policy."""
 
-    kind: str
-    """The kind of contract."""
+    kind: str = "plug-in"
+    """The kind of contract, or `file.py:Class`."""
     age: NonNegative | None = None
     """The policyholder's age at issue."""
+
+    needs: ClassVar[frozenset[str]] = frozenset()
+    """What the market must have: `equity` or `cpi`."""
+    engines: ClassVar[tuple[str | type, ...]] = ()
+    """Its own engines, by registered name or class. Without any, the model's are used."""
+    has_account: ClassVar[bool] = False
+    """Whether it has an account in funds, by which its engines' delta and gamma then are."""
 
     @property
     @abstractmethod
@@ -153,13 +164,38 @@ class Contract(Spec):
     def allows_surrender(self) -> bool:
         return False
 
-    @abstractmethod
+    @property
+    def surrenders_at_any_time(self) -> bool:
+        return False
+
+    @property
+    def has_withdrawals(self) -> bool:
+        """Whether the holder chooses how much to withdraw."""
+        return False
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return idle_if(not facts.anybody_dies, NO_DEATHS, "age")
+
     def for_life(self, lifespan: Callable[[], float]) -> Self:
         """Return the contract with an open term closed by the policyholder's `lifespan`."""
+        return self
 
-    def gross(self) -> Self:
-        """Return the contract whose net liability is this one's before fee income."""
-        raise InputError(f"the {self.kind} has no fees, so its gross liability is the net one")
+    def gross(self) -> Self | None:
+        """Return the contract whose net liability is this one's before fees, if it has any."""
+        return None
+
+    @property
+    def fund_choice(self) -> tuple[dict[str, float] | None, bool]:
+        """The account's shares by fund, and whether they are kept."""
+        return None, False
+
+    def with_fund_fee(self, fee: float) -> Self:
+        """Return the contract as engines see it, when its funds charge `fee` a year."""
+        return self
+
+    def opening_fee(self) -> float:
+        """Return the insurer's income on the day of sale, in proportion to the account."""
+        return 0.0
 
     @abstractmethod
     def agenda(self, deaths: bool, surrenders: bool) -> Agenda:

@@ -8,6 +8,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.spec import Rate, Spec
 from hedgesim.numerics.arrays import Array
 from hedgesim.numerics.jit import inline, kernel
@@ -28,6 +29,9 @@ class Indexation(Spec):
         if self.rate is None and self.design != "cpi":
             raise ValueError(f"the design {self.design!r} needs a rate, such as 0.03")
         return self
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return idle_if(self.design == "cpi", "the cpi design has no rate", "rate")
 
     @property
     def level(self) -> float:

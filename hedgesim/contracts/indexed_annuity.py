@@ -1,7 +1,7 @@
 """An annuity whose yearly payments follow a consumer price index."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
@@ -13,7 +13,8 @@ from hedgesim.core.spec import Positive
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import INSTANT, union
 from hedgesim.state.inflation import Fixings
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import CPI, MarketState
+from hedgesim.state.sensitivity import Greeks
 
 
 class IndexedAnnuity(Contract):
@@ -30,6 +31,9 @@ class IndexedAnnuity(Contract):
     """How the benefit follows prices."""
     premium: Positive | Literal["fair"] = "fair"
     """The single premium, or `"fair"` for the annuity's value at issue."""
+
+    needs: ClassVar = frozenset({CPI})
+    engines: ClassVar = ("inflation", "inflation_closed_form")
 
     @model_validator(mode="after")
     def _pays_something(self) -> Self:
@@ -71,11 +75,6 @@ class IndexedAnnuity(Contract):
         return Agenda(years, frozenset({Stage.DEATH} if deaths else ()))
 
     def open(self, market: MarketState, survival: Survival) -> Policies:
-        if "cpi" not in market.factors:
-            raise InputError(
-                "an indexed_annuity needs a world with a price index:"
-                " jarrow_yildirim, or history with market.cpi"
-            )
         return _Annuities(self, market)
 
 
@@ -135,9 +134,6 @@ class _Annuities(Policies):
             if self.log:
                 self.log("indexation", self.in_force * (benefit - state.benefit))
 
-    def die(self, share: Values, market: MarketState) -> None:
-        self.in_force *= 1 - share
-
     def settle(self, market: MarketState) -> None:
         """Pay the annuity. It follows the day's deaths, as those died before the anniversary."""
         while (
@@ -160,18 +156,13 @@ class _Annuities(Policies):
             if self.log:
                 self.log("premium", self._contract.size * self.in_force)
 
-    def exposure(self, growth: Values = None) -> Benefits:
-        return self._state._replace(time=self.time)  # there is no fund to scale
-
-    def total(self, greeks: Greeks, exposure: Benefits, market: MarketState) -> Greeks:
-        return {name: values * self.in_force for name, values in greeks.items()}
+    def exposure(self, growth: Values | None = None) -> Benefits:
+        return self._state._replace(time=float(self.time))  # there is no fund to scale
 
     def quote(self, greeks: Greeks) -> Greeks:
-        quoted = dict(greeks)
-        value = quoted["contract_value"] = quoted.pop("value")
-        quoted["net_liability"] = value - (
-            self._contract.size if self._contract.is_priced else value
-        )
+        quoted = super().quote(greeks)
+        if not self._contract.is_priced:
+            quoted["net_liability"] = 0.0 * quoted["contract_value"]
         return quoted
 
     def describe(self) -> dict[str, Array]:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
 
+from hedgesim.core.facts import NO_SURRENDER, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Positive, Rate, Share, Spec
 from hedgesim.numerics.arrays import Values
 
@@ -20,6 +21,9 @@ class Guarantee(Spec):
     """Whether the roll-up is (1 + rate)^t or exp(rate × t)."""
     ratchet_years: NonNegativeInt = 0
     """Raise the guarantee to the account every so many years. 0 is never."""
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return idle_if(not self.rollup, "there is no rollup", "compounding")
 
     def growth(self, years: Values) -> Values:
         """Return the roll-up factor."""
@@ -45,6 +49,10 @@ class WithdrawalBenefit(Spec):
     deferral: NonNegativeInt = 0
     """Whole years with no withdrawals. The first falls on the next event date."""
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        reason = "there is no deferral, and holders never pass over a withdrawal"
+        return idle_if(not self.deferral and not facts.anybody_skips, reason, "bonus")
+
     def growth(self, years: Values) -> Values:
         return 1.0
 
@@ -64,3 +72,9 @@ class Surrender(Spec):
         if any(self.charges) and self.charge_rate:
             raise ValueError("give charges or charge_rate, not both")
         return self
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        if self.when == "never":
+            return idle_if(True, NO_SURRENDER, "charges", "charge_rate")
+        reason = "nobody chooses to surrender; set behaviour.model"
+        return idle_if(not facts.anybody_surrenders, reason, "")

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from hedgesim.contracts.accounts import Accounts
 from hedgesim.contracts.base import Agenda, Contract, Policies, Stage, Survival
 from hedgesim.contracts.riders import Guarantee, Surrender, WithdrawalBenefit
 from hedgesim.contracts.rules import RIDERS, Rules
 from hedgesim.core.errors import InputError
-from hedgesim.core.spec import Positive
+from hedgesim.core.facts import NO_DEATHS, Facts, idle_if
+from hedgesim.core.spec import Positive, Share
 from hedgesim.state.calendar import INSTANT, PER_YEAR, multiples, union
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import EQUITY, MarketState
 
 Fee = Annotated[float, Field(ge=0, lt=1)]
 
 
 class VariableAnnuity(Contract):
-    """An account invested in a fund, with any combination of guarantees paid for by a fee."""
+    """An account invested in funds, with any combination of guarantees paid for by a fee."""
 
     kind: Literal["variable_annuity"] = "variable_annuity"
     premium: Positive = 100.0
@@ -49,6 +50,15 @@ class VariableAnnuity(Contract):
     """Guaranteed withdrawals."""
     surrender: Surrender = Surrender()
     """When the holder may cash in, and at what charge."""
+    allocation: dict[str, Share] | None = None
+    """The premium's share in each of `[funds]`. It may be left out if there is only one."""
+    rebalance_funds: bool = False
+    """Restore those shares at each market step. Otherwise they drift."""
+
+    needs: ClassVar = frozenset({EQUITY})
+    has_account: ClassVar[bool] = True
+
+    _fund_fee: float = PrivateAttr(default=0.0)
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:
@@ -82,6 +92,26 @@ class VariableAnnuity(Contract):
         return self.surrender.when != "never"
 
     @property
+    def surrenders_at_any_time(self) -> bool:
+        return self.surrender.when == "anytime"
+
+    @property
+    def has_withdrawals(self) -> bool:
+        return self.withdrawal_benefit is not None
+
+    @property
+    def fund_choice(self) -> tuple[dict[str, float] | None, bool]:
+        return self.allocation, self.rebalance_funds
+
+    def with_fund_fee(self, fee: float) -> Self:
+        twin = self.model_copy()
+        twin._fund_fee = fee
+        return twin
+
+    def opening_fee(self) -> float:
+        return float(self.rules().advance_fees(0.0)[1]) * self.premium
+
+    @property
     def events_per_year(self) -> int:
         return PER_YEAR[self.event_dates]
 
@@ -95,6 +125,20 @@ class VariableAnnuity(Contract):
     def highest_fee(self) -> float:
         """The most that the rider fee can be."""
         return 0.99 - self.management_fee if self.total_fee is None else self.total_fee
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = super().idle_keys(facts)
+        idle |= idle_if(not facts.anybody_dies, NO_DEATHS, "death_benefit", "death_timing")
+        is_undated = not self.has_withdrawals and self.surrender.when != "event_dates"
+        idle |= idle_if(is_undated, "no withdrawal or surrender falls on them", "event_dates")
+        idle |= idle_if(len(self.allocation or ()) < 2, "there is one fund", "rebalance_funds")
+        if self.term is not None and not facts.is_book:
+            idle["withdrawal_benefit.lifelong"] = "the contract ends at its term; remove that"
+            for name, rider in self.riders.items():
+                if rider.ratchet_years >= self.term:
+                    idle[f"{name}_benefit.ratchet_years"] = "none falls within the term"
+        sized = any(rider.guarantee for rider in self.riders.values())
+        return idle | idle_if(facts.is_book and not sized, "amounts come from the file", "premium")
 
     def with_fee(self, rider_fee: float) -> Self:
         return self.model_copy(update={"rider_fee": rider_fee})
@@ -136,6 +180,7 @@ class VariableAnnuity(Contract):
             rider_fee=self.rider_fee,
             total_fee=drain,
             survival=survival,
+            fund_fee=self._fund_fee,
         )
 
     def agenda(self, deaths: bool, surrenders: bool) -> Agenda:

@@ -1,1 +1,1 @@
-"""What every floor shares: errors, notes, scenario tables and plug-in loading."""
+"""What every layer shares: errors, notes, scenario tables and plug-in loading."""

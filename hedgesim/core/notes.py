@@ -1,6 +1,6 @@
 """Warnings and statements of fact that travel with a result.
 
-Any floor can call `warn` or `inform`. A study gathers them for its manifest and report.
+Any layer can call `warn` or `inform`. A study gathers them for its manifest and report.
 """
 
 import warnings

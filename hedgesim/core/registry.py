@@ -33,6 +33,10 @@ class Registry(Mapping[str, Any]):
             raise InputError(f"unknown {self.what} {name!r}; {suggest(str(name), self)}")
         return self[str(name)]
 
+    def resolve(self, given: str | type) -> Any:
+        """Return the entry with a name, or a class that stands in for one."""
+        return self.choose(given) if isinstance(given, str) else given
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the nearest of the `known` words as a question, or else all of them."""

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from hedgesim.core.facts import Facts
 from hedgesim.core.registry import suggest
 
 Positive = Annotated[float, Field(gt=0)]
@@ -52,6 +53,10 @@ class Spec(BaseModel):
         if isinstance(given, int | float) and isinstance(value, datetime.date):
             raise ValueError(f"should be a date such as 2008-01-02, not {given}")
         return value
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        """Return why any of its keys can do nothing. The key "" stands for the whole table."""
+        return {}
 
 
 def check_keys(given: Iterable[str], known: Collection[str]) -> None:

@@ -1,6 +1,7 @@
 """Nominal bonds with half-yearly coupons."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,8 @@ from hedgesim.instruments.base import Instrument, Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import MarketState
+from hedgesim.state.prices import Prices
+from hedgesim.state.sensitivity import Greeks
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,15 @@ class FixedCoupon(Security):
     face: float
     payment: float
     """Each coupon."""
+
+    def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
+        return prices.cash_flows(*self.remaining(prices.market.time), greeks)
+
+    def remaining(self, time: float) -> tuple[Array, Array]:
+        """Return the times and amounts of the payments after `time`."""
+        coupons = self.coupon_times[self.coupon_times > time + INSTANT]
+        amounts = np.append(np.full(coupons.size, self.payment), self.face)
+        return np.append(coupons, self.expiry), amounts
 
     def coupon(self, market: MarketState) -> Values:
         return self.payment

@@ -1,5 +1,6 @@
-"""European options on the index."""
+"""European options on an index."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -7,9 +8,11 @@ import numpy as np
 from pydantic import model_validator
 
 from hedgesim.core.spec import Positive
-from hedgesim.instruments.base import Instrument, Security
+from hedgesim.instruments.base import OnIndex, Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.market import MarketState
+from hedgesim.state.prices import Prices, combine
+from hedgesim.state.sensitivity import Greeks
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +20,22 @@ class European(Security):
     strike: Array
     is_call: bool
 
+    def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
+        on = self.instrument.underlying
+        put = prices.put(self.strike, self.expiry, greeks, on)
+        if not self.is_call:
+            return put
+        bond = prices.cash_flows(np.array([self.expiry]), np.ones(1), greeks)
+        shares = prices.delivery(self.expiry, greeks, on)
+        return combine((1.0, put), (1.0, shares), (-self.strike, bond))
+
     def payoff(self, market: MarketState) -> Values:
-        gain = market.index - self.strike
+        gain = market.of(self.instrument.underlying).level - self.strike
         return np.maximum(gain if self.is_call else -gain, 0.0)
 
 
-class Option(Instrument):
-    """A European option on one unit of the index, settled in cash."""
+class Option(OnIndex):
+    """A European option on one unit of an index, settled in cash."""
 
     kind: Literal["put", "call"] = "put"
     moneyness: Positive = 1.0
@@ -38,6 +50,5 @@ class Option(Instrument):
         return self
 
     def issue(self, market: MarketState, expiry: float, coupon_times: Array) -> Security:
-        fixed = self.strike is not None
-        strike = np.full(market.paths, self.strike) if fixed else self.moneyness * market.index
+        strike = np.full(market.paths, self.strike or self.moneyness * market.of(self.on).level)
         return European(self, expiry, coupon_times, strike, self.kind == "call")

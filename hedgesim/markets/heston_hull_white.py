@@ -1,24 +1,29 @@
 """An index with Heston's stochastic variance and a Hull-White short rate, all three correlated."""
 
 import math
-from typing import Annotated, Literal, Self
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
 from hedgesim.data.sources import OptionSource
 from hedgesim.markets.base import Market, MarketPaths
-from hedgesim.markets.hull_white import HullWhite, ShortRate, decay
+from hedgesim.markets.hull_white import HullWhite, ShortRate
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.decay import decay
 from hedgesim.numerics.elementary import exp
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.square_root import VarianceStep, longest_step, step_variance
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, Period
 from hedgesim.state.market import MarketState
+from hedgesim.state.surprises import Move, Surprises
 
 Level = Annotated[float, Field(ge=0, le=3)]
 Speed = Annotated[float, Field(ge=0, le=50)]
@@ -41,6 +46,11 @@ class Variance(Spec):
     """`reversion` on real-world paths, if it differs."""
     index_days: Annotated[float, Field(ge=0, le=366)] = 0.0
     """The calendar days that the world's volatility looks ahead, if followed: 30 for the VIX."""
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        follows = facts.is_assumed and self.initial is None
+        idle = idle_if(not follows, "it is for a hedger who leaves out initial", "index_days")
+        return idle | idle_if(facts.only_prices, ONLY_PATHS, "real_mean", "real_reversion")
 
     def integral(self, years: Values, variance: Values) -> Values:
         """Return the expected variance of returns over `years`, from today's `variance`."""
@@ -120,12 +130,18 @@ class HestonHullWhite(Market):
     recalibration: Recalibration | None = None
     """For a hedger in history: the quotes to refit to as they become known."""
 
+    pricer: ClassVar = "heston"
+    engines: ClassVar = ("heston_fourier", "heston_pde", "method_of_lines", "regression")
+    observer: ClassVar = "heston_recalibration"
+    has_own_state: ClassVar[bool] = True
+    units: ClassVar = {"rho": "per unit of the short rate", "vega": "per unit of variance"}
+
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
         if self.drift is not None and self.equity_premium is not None:
             raise ValueError("give drift or equity_premium, not both")
         real = (self.variance.real_mean, self.variance.real_reversion)
-        if self.is_risk_neutral and (real != (None, None) or self.short_rate.real_drift):
+        if not self.is_real_world and (real != (None, None) or self.short_rate.real_drift):
             raise ValueError(
                 "real_mean, real_reversion and real_drift are for real-world paths:"
                 " give drift or equity_premium too"
@@ -133,8 +149,8 @@ class HestonHullWhite(Market):
         return self
 
     @property
-    def is_risk_neutral(self) -> bool:
-        return self.drift is None and self.equity_premium is None
+    def is_real_world(self) -> bool:
+        return self.drift is not None or self.equity_premium is not None
 
     def risk_neutral(self) -> Self:
         """Return the model whose paths are those of the pricing measure."""
@@ -165,20 +181,70 @@ class HestonHullWhite(Market):
                 if name not in unseen:
                     unseen = factors["unseen"] = (*unseen, name)
 
-    def rates(self, state: MarketState) -> tuple[HullWhite, Values]:
+    @property
+    def process(self) -> HullWhite:
+        """The short rate from time 0, unless it follows the world's curve."""
+        process, bump = self.short_rate.process, self._bump
+        return process if bump is None else replace(process, bump=bump)
+
+    @property
+    def follows_curve(self) -> bool:
+        return self.short_rate.follows_curve
+
+    def on_world_curve(self) -> Market:
+        rate = ShortRate(reversion=self.short_rate.reversion, volatility=self.short_rate.volatility)
+        return self if self.follows_curve else self.model_copy(update={"short_rate": rate})
+
+    @property
+    def shows_volatility_shocks(self) -> bool:
+        return False
+
+    def bumped(self, greek: str, size: float, state: MarketState) -> tuple[Market, MarketState]:
+        if greek == "rho":  # as a move in the short rate would move each bond
+            years = np.arange(1, 1600) / 12
+            zeros = size * decay(self.short_rate.reversion, years) / years
+            return self.with_rates_moved(
+                Curve.from_zero_rates(years, zeros).after(state.time)
+            ), state
+        variance = np.abs(state.factors["variance"] + size)
+        return self, replace(state, factors=state.factors | {"variance": variance})
+
+    @property
+    def moving_greeks(self) -> tuple[str, ...]:
+        return ("vega",) if self.follows_curve else ("vega", "rho")
+
+    def variance_of(self, state: MarketState, step: float, on: str | None = None) -> Values:
+        variance: Array = state.factors["variance"]
+        return variance
+
+    def interest(self, state: MarketState, step: float) -> Values:
+        return 1 / self.bond(state, state.time + step)
+
+    def surprises(self, before: MarketState, after: MarketState) -> Surprises:
+        step, process, rate = after.time - before.time, self.variance, self.short_rate
+        gap = (before.factors["variance"] - process.mean) * math.exp(-process.reversion * step)
+        moves = [Move("volatility", "vega", after.factors["variance"] - process.mean - gap)]
+        if not self.follows_curve:
+            kept = math.exp(-rate.reversion * step)
+            surprise = self.rates(after)[1] - kept * self.rates(before)[1]
+            if rate.volatility or np.abs(surprise).max() > 1e-12:
+                moves.append(Move("rates", "rho", surprise))
+        return Surprises(moves, self.curve_undos(before, after))
+
+    def rates(self, state: MarketState) -> tuple[HullWhite, Array]:
         """Return the short rate's process, and its deviation from its expected path today."""
         rate = self.short_rate
         if not rate.follows_curve:
-            return rate.process, state.factors["short_rate"] - rate.process.expected(state.time)
+            return self.process, state.factors["short_rate"] - rate.process.expected(state.time)
         if state.curve is None:
             raise InputError(
                 "this world quotes no yield curve:"
                 " set assumed.market.short_rate.initial and mean, or curve"
             )
         process = HullWhite(rate.reversion, rate.volatility, state.curve, state.time)
-        return process, np.zeros(state.paths)
+        return replace(process, bump=self._bump), np.zeros(state.paths)
 
-    def bond(self, state: MarketState, expiry: Values) -> Values:
+    def bond(self, state: MarketState, expiry: Values) -> Array:
         """Return today's price, on each path, of 1 at the time `expiry`."""
         process, deviation = self.rates(state)
         return process.bond(state.time, expiry, deviation)
@@ -231,8 +297,8 @@ class _Paths(MarketPaths):
             factors={"variance": self._variance, "short_rate": self._short_rate},
         )
 
-    def volatility(self) -> Values:
-        return np.sqrt(self._variance)
+    def volatility(self, on: str | None = None) -> Values:
+        return cast(Values, np.sqrt(self._variance))
 
     def advance(self, time: float) -> None:
         model, years = self._model, time - self.state.time

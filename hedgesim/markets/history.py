@@ -1,132 +1,157 @@
 """The market as it really moved."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.core.spec import Positive, Rate, Spec, Volatility
+from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import Market, MarketPaths, World
+from hedgesim.markets.base import MarketPaths, World, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.equity import Equity, PriceHistory, number_or
+from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
+from hedgesim.markets.past_volatility import (
+    AnySurface,
+    AnyVolatility,
+    BuiltSurface,
+    QuotedSurface,
+    Trailing,
+    Window,
+)
+from hedgesim.markets.rates import ByYears, spread_curve
 from hedgesim.markets.replayed import Replayed
 from hedgesim.numerics.arrays import Array, Dates, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
+from hedgesim.numerics.surface import Surface
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import (
-    DAYS_A_YEAR,
-    INSTANT,
-    TradingCalendar,
-    add_years,
-)
-from hedgesim.state.market import MarketState
+from hedgesim.state.calendar import INSTANT, TradingCalendar, add_years
+from hedgesim.state.market import INDEX, IndexState, MarketState
+
+if TYPE_CHECKING:
+    from hedgesim.data.market.series import CurveHistory, TimeSeries
+
+_ONE_MONTH = 1 / 12
 
 
-class Equity(SeriesSource):
-    """An index history, and what it does about dividends."""
+class PastIndex(Equity):
+    """A further index in history."""
 
-    total_return: bool | None = None
-    """Whether the series already includes dividends."""
-    dividend_yield: Rate | None = None
-    """For a price index: the yield that is paid on top."""
+    volatility: AnyVolatility = None
+    """Its volatility, as in `market.volatility`."""
+    surface: AnySurface = None
+    """Its volatility by term and strike, as in `market.surface`."""
 
     @model_validator(mode="after")
-    def _dividends_once(self) -> Self:
-        if self.total_return and self.dividend_yield:
-            raise ValueError("a total return already includes dividends: remove dividend_yield")
-        if self.total_return is None and self.dividend_yield is None:
-            raise ValueError(
-                "say what the series does about dividends: total_return = true if it includes"
-                " them, or else dividend_yield (the adjusted close of an index such as the S&P 500"
-                " does not include them; that of a fund does)"
-            )
+    def _has_volatility(self) -> Self:
+        if self.volatility is None and not isinstance(self.surface, QuotedSurface):
+            raise ValueError("volatility is missing: a number, { trailing = days } or a series")
         return self
-
-    def prices(self) -> Any:
-        """Return the series, and state how it is taken."""
-        from hedgesim.data.market.series_files import load_series
-
-        series = load_series(self, "price", total_return=bool(self.total_return))
-        if self.total_return:
-            notes.inform(f"{series.name} is taken as a total return")
-        elif self.dividend_yield is None:
-            notes.warn(f"{series.name} is taken as a price index that pays no dividends")
-        else:
-            notes.inform(
-                f"{series.name} is taken as a price index, with dividends of"
-                f" {self.dividend_yield:.2%} a year"
-            )
-        if series.adjusted and self.dividend_yield:
-            notes.warn(
-                f"{series.name} is an adjusted series: if it already includes dividends, they are"
-                " counted twice; set total_return = true in place of dividend_yield"
-            )
-        return series
-
-
-class Trailing(Spec):
-    """Realised volatility, up to and including each day."""
-
-    trailing: int = Field(ge=2)
-    """The number of past returns."""
-    scale: Positive = 1.0
-    """A multiplier, such as a margin for implied over realised volatility."""
 
 
 class History(Replayed):
-    """Replay an index, a yield curve and a volatility, each as it was known on the day."""
+    """Replay indices, a yield curve and volatilities, each as it was known on the day."""
 
     model: Literal["history"] = "history"
     equity: Equity
-    """The index."""
+    """The index named `index`, whose trading days are the world's."""
     rates: Rate | CurveSource
     """A flat rate, or a history of yield curves."""
-    volatility: Volatility | Trailing | SeriesSource | None = None
+    spread: Rate | ByYears = 0.0
+    """Added to every zero rate, as for swaps over Treasuries: a number or a table by years."""
+    volatility: AnyVolatility = None
     """The day's volatility: a number, `{ trailing = days }`, or a series such as the VIX."""
+    surface: AnySurface = None
+    """Volatility by term and strike: `{}` builds it from `volatility`, and a file quotes it."""
+    indices: dict[IndexName, PastIndex] = Field(default_factory=dict)
+    """Further indices, by name."""
+    correlations: CorrelationMatrix | Window | None = None
+    """What the hedger assumes, over `index` and then `indices`; or `{ trailing = days }`."""
 
-    @field_validator("rates", "volatility", mode="before")
+    @field_validator("rates", mode="before")
     @classmethod
-    def _number_or_table(cls, given: Any, info: Any) -> Any:
-        if given is None or isinstance(given, Spec):
-            return given
-        if isinstance(given, int | float):
-            TypeAdapter(Rate if info.field_name == "rates" else Volatility).validate_python(given)
-            return given
-        if isinstance(given, str) and re.fullmatch(r"[-+]?[\d.,]+ ?%?", given):
-            raise ValueError(f"write the number {given} as a decimal, without quotes")
-        if isinstance(given, dict) and "trailing" in given:
-            return Trailing.model_validate(given)
-        return (CurveSource if info.field_name == "rates" else SeriesSource).model_validate(given)
+    def _number_or_curves(cls, given: Any) -> Any:
+        return number_or(CurveSource, Rate, given)
+
+    @field_validator("correlations", mode="before")
+    @classmethod
+    def _matrix_or_window(cls, given: Any) -> Any:
+        if isinstance(given, list):
+            return TypeAdapter(CorrelationMatrix).validate_python(given)
+        return Window.model_validate(given) if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _check_indices(self) -> Self:
+        if isinstance(self.surface, BuiltSurface) and self.volatility is None:
+            raise ValueError("the surface is built from volatility, which is missing")
+        rows = self.correlations
+        if isinstance(rows, list) and (fault := misfit(rows, [INDEX, *self.indices])):
+            raise ValueError(fault)
+        return self
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": "black_scholes"}
 
-    def quoted_by(self, assumed: Market) -> Market:
-        if not isinstance(assumed, BlackScholes):
-            return assumed
-        return BlackScholes(volatility=assumed.volatility if self.volatility is None else None)
+    @property
+    def _each_index(self) -> "list[History | PastIndex]":
+        return [self, *self.indices.values()]
+
+    @property
+    def has_steady_curve(self) -> bool:
+        return isinstance(self.rates, float) and isinstance(self.spread, float)
+
+    @property
+    def has_steady_volatility(self) -> bool:
+        return not isinstance(self.correlations, Window) and all(
+            isinstance(each.volatility, float | None) and each.surface is None
+            for each in self._each_index
+        )
+
+    @property
+    def short_dated_volatility(self) -> bool:
+        return any(
+            isinstance(i.volatility, SeriesSource) and i.surface is None for i in self._each_index
+        )
 
     def worlds(self, term: float) -> list[World]:
         from hedgesim.data.market.curve_files import load_curves
-        from hedgesim.data.market.series_files import load_series
 
-        prices = self.equity.prices()
-        curves = load_curves(self.rates) if isinstance(self.rates, CurveSource) else None
-        implied = None
-        if isinstance(self.volatility, SeriesSource):
-            implied = load_series(self.volatility, "volatility")
-        others = [series for series in (curves, implied) if series is not None]
+        sources = {INDEX: _Source.of(self.equity, self.volatility, self.surface)}
+        sources |= {n: _Source.of(i, i.volatility, i.surface) for n, i in self.indices.items()}
+        quotes = load_curves(self.rates) if isinstance(self.rates, CurveSource) else None
+        prices, *others = (series for source in sources.values() for series in source.series)
+        needed: list[TimeSeries | CurveHistory] = [*others, *([] if quotes is None else [quotes])]
+        days, firsts, limit = self._days(prices, needed)
+        lasts = np.minimum(days.searchsorted(add_years(days[firsts], term)), days.size - 1)
+        used = days[firsts[0] : lasts[-1] + 1]
+        for series in (prices, *needed):
+            series.check_span(self.sales()[0], used[-1])
+        for name in self.indices:
+            sources[name].history.check(used)
+        curves, longest = self._curves(quotes, used)
+        daily = {name: source.daily(name, used, curves) for name, source in sources.items()}
+        replay = _Replay(used, daily, curves, self._correlations(sources, used))
+        model = None if self.volatility is None and self.surface is None else BlackScholes()
+        worlds = []
+        for first, last in zip(firsts - firsts[0], lasts - firsts[0], strict=True):
+            sale = _Sale(replay, first, TradingCalendar(used[first : last + 1]))
+            worlds.append(World(sale.calendar, sale.start, 1, model, True, longest, limit))
+        return worlds
+
+    def _days(
+        self, prices: "TimeSeries", others: "Sequence[TimeSeries | CurveHistory]"
+    ) -> tuple[Dates, Any, str]:
+        """Return the trading days that every series reaches, those of sales, and what ends them."""
         ends = [(prices.dates[-1], prices.name), *((s.last_usable, s.name) for s in others)]
         if self.end is not None:
             ends.append((np.datetime64(self.end), "market.end"))
         last, limit = min(ends)
-        days = prices.dates[prices.dates <= last]
-        sales = self.sales()
+        days, sales = prices.dates[prices.dates <= last], self.sales()
         if sales[0] < prices.dates[0] or not days.size or sales[-1] > days[-2:][0]:
             key = "rolling.until" if prices.dates[0] <= sales[0] < last else "start"
             raise InputError(
@@ -136,83 +161,129 @@ class History(Replayed):
         firsts = np.unique(days.searchsorted(sales))
         if days[firsts[0]] != sales[0]:
             notes.inform(f"the market was closed on {sales[0]}: the start is {days[firsts[0]]}")
-        lasts = np.minimum(days.searchsorted(add_years(days[firsts], term)), days.size - 1)
-        used = days[firsts[0] : lasts[-1] + 1]
-        for series in (prices, *others):
-            series.check_span(sales[0], used[-1])
-        if curves is None:
-            assert not isinstance(self.rates, CurveSource)
-            daily_curves = [Curve.flat(self.rates)] * used.size
-        else:
-            daily_curves = bootstrap(curves.tenors, curves.as_of(used), curves.quote == "par")
-        volatilities = self._volatilities(prices, implied, firsts[0], used)
-        worlds = []
-        for first, final in zip(firsts, lasts + 1, strict=True):
-            span = slice(first - firsts[0], final - firsts[0])
-            replay = _Replay(
-                TradingCalendar(days[first:final]),
-                read_only(prices.values[:final]),
-                read_only(prices.dates[:final]),
-                daily_curves[span],
-                volatilities[span],
-                self.equity.dividend_yield or 0.0,
-            )
-            worlds.append(World(replay.calendar, replay.start, paths=1))
-        return worlds
+        return days, firsts, limit
 
-    def _volatilities(self, prices: Any, implied: Any, first: int, days: Dates) -> list[Any]:
-        if implied is not None:
-            return list(implied.as_of(days))
-        if not isinstance(rule := self.volatility, Trailing):
-            return [rule] * days.size
-        if first < rule.trailing:
-            raise InputError(
-                f"market.volatility.trailing needs {rule.trailing} returns by {days[0]}, but"
-                f" {prices.name} has only {first}: start later or shorten the window"
-            )
-        span = slice(first - rule.trailing, first + days.size)
-        dates = prices.dates[span]
-        prices.check_span(dates[0], days[0])
-        squares = np.diff(np.log(prices.values[span])) ** 2
-        variance = np.lib.stride_tricks.sliding_window_view(squares, rule.trailing).sum(axis=1)
-        years = (days - dates[: days.size]).astype(float) / DAYS_A_YEAR
-        return list(rule.scale * np.sqrt(variance / years))
+    def _curves(self, quotes: "CurveHistory | None", days: Dates) -> tuple[list[Curve], float]:
+        """Return each day's curve, and the longest tenor quoted."""
+        if quotes is None:
+            assert not isinstance(self.rates, CurveSource)
+            curves, longest = [Curve.flat(self.rates)] * days.size, math.inf
+        else:
+            rows = quotes.as_of(days)
+            curves = bootstrap(quotes.tenors, rows, quotes.quote == "par")
+            tenors = quotes.tenors[np.isfinite(rows).any(axis=0)]
+            longest = float(tenors[-1]) if quotes.tenors.size > 1 else math.inf
+        if self.spread:
+            spread = spread_curve(self.spread)
+            shifted = {curve: curve.plus(spread) for curve in set(curves)}
+            curves = [shifted[curve] for curve in curves]
+        return curves, longest
+
+    def _correlations(self, sources: dict[str, "_Source"], days: Dates) -> Sequence[Array | None]:
+        if isinstance(rule := self.correlations, Window):
+            return rule.correlations([source.history.prices for source in sources.values()], days)
+        return [None if rule is None else np.array(rule, float)] * days.size
+
+
+class _Daily(NamedTuple):
+    """An index on each day of the replay."""
+
+    levels: Array
+    """From the first date of its data, which may be before the first sale."""
+    dates: Dates
+    rows: list[int]
+    """Each day's place in `levels`."""
+    yields: list[float]
+    volatilities: Sequence[float | None]
+    smiles: Sequence[Surface | None]
+
+
+class _Source(NamedTuple):
+    history: PriceHistory
+    volatility: "float | Trailing | TimeSeries | None"
+    surface: BuiltSurface | QuotedSurface | None
+
+    @classmethod
+    def of(cls, equity: Equity, volatility: AnyVolatility, surface: AnySurface) -> "_Source":
+        from hedgesim.data.market.series_files import load_series
+
+        history = equity.load()
+        if isinstance(volatility, SeriesSource):
+            return cls(history, load_series(volatility, "volatility"), surface)
+        return cls(history, volatility, surface)
+
+    @property
+    def series(self) -> "list[TimeSeries]":
+        if isinstance(self.volatility, float | Trailing | None):
+            return self.history.series
+        return [*self.history.series, self.volatility]
+
+    def daily(self, name: str, days: Dates, curves: list[Curve]) -> _Daily:
+        prices, yields, level = self.history.prices, self.history.yields(days), self.volatility
+        if isinstance(level, Trailing):
+            key = "volatility" if name == INDEX else f"indices.{name}.volatility"
+            level = level.series(prices, days[0], key)
+        levels: Sequence[float | None] = (
+            [level] * days.size if isinstance(level, float | None) else level.as_of(days).tolist()
+        )
+        smiles: Sequence[Surface | None] = [None] * days.size
+        if isinstance(self.surface, BuiltSurface):
+            assert level is not None
+            smiles = self.surface.surfaces(level, days, name)
+        elif self.surface is not None:
+            smiles = quoted = self.surface.surfaces(days, curves, yields)
+            if level is None:
+                levels = [float(surface.at_the_money(_ONE_MONTH)) for surface in quoted]
+        # The first index sets the days, and any other is used only once it is published.
+        known = prices.dates if name == INDEX else prices.known
+        rows = (known.searchsorted(days, "right") - 1).tolist()
+        arrays = read_only(prices.values[: rows[-1] + 1]), read_only(known[: rows[-1] + 1])
+        return _Daily(*arrays, rows, yields.tolist(), levels, smiles)
 
 
 @dataclass(frozen=True)
 class _Replay:
-    calendar: TradingCalendar
-    prices: Array
-    """From the first date of the data, which may be before the sale, to the end of the run."""
-    dates: Dates
+    days: Dates
+    indices: dict[str, _Daily]
     curves: list[Curve]
-    volatilities: list[float | None]
-    dividend_yield: float
+    correlations: Sequence[Array | None]
+
+
+@dataclass(frozen=True)
+class _Sale:
+    replay: _Replay
+    first: int
+    calendar: TradingCalendar
 
     def start(self, block: Block) -> MarketPaths:
         return _Paths(self)
 
 
 class _Paths(MarketPaths):
-    def __init__(self, replay: _Replay) -> None:
-        self._replay, self._times = replay, replay.calendar.open_times
-        self._before = replay.prices.size - self._times.size
-        self._dates = np.asarray(replay.calendar.dates(self._times)).tolist()
-        spot = replay.prices[self._before]
-        self.state = MarketState.at_issue(1, spot, dividend_yield=replay.dividend_yield)
-        self._show(0)
+    def __init__(self, sale: _Sale) -> None:
+        self._replay, self._first, self._times = sale.replay, sale.first, sale.calendar.open_times
+        self._dates = sale.replay.days.tolist()
+        self.state = MarketState(0.0, np.ones(1), {})
+        for name, daily in sale.replay.indices.items():
+            index = self.state.indices[name] = IndexState.at_issue(1, 1.0)
+            index.pays_dividends = any(daily.yields)
+        self._show(sale.first)
 
     def _show(self, day: int) -> None:
         state, replay = self.state, self._replay
-        state.curve, state.volatility = replay.curves[day], replay.volatilities[day]
-        state.date, known = self._dates[day], slice(self._before + day + 1)
-        state.past, state.past_dates = replay.prices[known], replay.dates[known]
+        state.curve, state.correlations = replay.curves[day], replay.correlations[day]
+        for index, daily in zip(state.indices.values(), replay.indices.values(), strict=True):
+            index.past = daily.levels[: daily.rows[day] + 1]
+            index.level[0], index.dividend_yield = index.past[-1], daily.yields[day]
+            index.volatility, index.smile = daily.volatilities[day], daily.smiles[day]
+        first = replay.indices[INDEX]
+        state.date, state.past_dates = self._dates[day], first.dates[: first.rows[day] + 1]
 
     def advance(self, time: float) -> None:
-        state, day = self.state, int(self._times.searchsorted(time - INSTANT))
-        assert state.curve is not None
-        step, price = time - state.time, self._replay.prices[self._before + day]
-        state.growth[0] = price / state.index[0] * math.exp(state.dividend_yield * step)
-        self.move(time, math.exp(state.curve.exponent(step)))
-        state.index[0] = price
+        state, day = self.state, self._first + int(self._times.searchsorted(time - INSTANT))
+        step = time - state.time
+        for index, daily in zip(state.indices.values(), self._replay.indices.values(), strict=True):
+            ratio = daily.levels[daily.rows[day]] / index.level[0]
+            index.growth[0] = ratio * math.exp(index.dividend_yield * step)
+        self.move(time, math.exp(world_curve(state).exponent(step)))
         self._show(day)

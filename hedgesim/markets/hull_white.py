@@ -7,25 +7,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
 from hedgesim.core.spec import Positive, Rate, Spec
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Like, Values
 from hedgesim.numerics.curve import Curve, bootstrap
+from hedgesim.numerics.decay import decay, decay_squared
 from hedgesim.state.calendar import INSTANT
-
-
-def decay(speed: float, years: Values) -> Values:
-    """Return the integral of exp(−speed × t) over `years`."""
-    return -np.expm1(-speed * years) / speed if speed else 1.0 * years
-
-
-def decay_squared(speed: float, years: Values) -> Values:
-    """Return the integral of `decay` squared over `years`."""
-    x = speed * years
-    series = years**3 * (1 / 3 - x * (1 / 4 - x * (7 / 60 - x * (1 / 24 - x * 31 / 2520))))
-    if speed < 1e-9:
-        return series
-    closed = (years - 2 * decay(speed, years) + decay(2 * speed, years)) / speed**2
-    return closed * (x >= 0.02) + series * (x < 0.02)  # the closed form cancels for small x
 
 
 @dataclass(frozen=True)
@@ -38,8 +25,10 @@ class HullWhite:
     since: float = 0.0
     initial: float = 0.0
     mean: float = 0.0
+    bump: Curve | None = None
+    """Added to every rate, in years from time 0. `expected` leaves it out."""
 
-    def loading(self, years: Values) -> Values:
+    def loading(self, years: Like) -> Like:
         """Return the fall in the log price of a bond for a unit rise in the short rate."""
         return decay(self.reversion, years)
 
@@ -58,13 +47,14 @@ class HullWhite:
         return float(forward + (self.volatility * self.loading(years)) ** 2 / 2)
 
     def accrued(self, time: Values) -> Values:
-        """Return the integral of `expected` from `since` to `time`."""
+        """Return the integral of `expected` and `bump` from `since` to `time`."""
         years = time - self.since
+        added = self.bump.exponent(time) - self.bump.exponent(self.since) if self.bump else 0.0
         if self.curve is None:
-            return self.mean * years + (self.initial - self.mean) * self.loading(years)
-        return self.curve.exponent(years) + self.convexity(years)
+            return self.mean * years + (self.initial - self.mean) * self.loading(years) + added
+        return self.curve.exponent(years) + self.convexity(years) + added
 
-    def bond(self, time: Values, expiry: Values, deviation: Values) -> Values:
+    def bond(self, time: Values, expiry: Values, deviation: Values) -> Array:
         """Return the price at `time` of 1 at `expiry`, given x."""
         years = expiry - time
         expected = self.accrued(time) - self.accrued(expiry) + self.convexity(years)
@@ -119,6 +109,9 @@ class ShortRate(Spec):
         if self.curve and self.mean is not None:
             raise ValueError("give initial and mean, or curve, not both")
         return self
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        return idle_if(facts.only_prices, ONLY_PATHS, "real_drift")
 
     @property
     def follows_curve(self) -> bool:

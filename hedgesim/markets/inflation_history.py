@@ -30,7 +30,7 @@ from hedgesim.state.calendar import (
     add_years,
 )
 from hedgesim.state.inflation import PathCurve
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import CPI, MarketState
 
 if TYPE_CHECKING:
     from hedgesim.data.market.series import CurveHistory
@@ -47,7 +47,7 @@ _PUBLISHED_ESTIMATES = {
 class InflationHistory(Replayed):
     """History for an indexed annuity. `model = "history"` with a `cpi` key means this."""
 
-    has_equity: ClassVar[bool] = False
+    factors: ClassVar = frozenset({CPI})
 
     model: Literal["inflation_history"] = "inflation_history"
     cpi: SeriesSource
@@ -89,7 +89,8 @@ class InflationHistory(Replayed):
             for given in (self.rates, self.real_rates)
         )
         histories = [h for h in (nominal, real) if not isinstance(h, float | None)]
-        days, sales = self._days(term, cpi, histories)
+        days, sales, limit = self._days(term, cpi, histories)
+        longest = min((h.tenors[-1] for h in histories if h.tenors.size > 1), default=np.inf)
         curves = _curves(nominal, days)
         if self.breakeven is not None:
             notes.warn(f"real rates are assumed, not observed: nominal less {self.breakeven:.2%}")
@@ -115,13 +116,13 @@ class InflationHistory(Replayed):
                 real_curves[span],
                 PublishedFixings(cpi, calendar, days[first], days[span][-1], reference[first]),
             )
-            worlds.append(World(calendar, partial(_Replay, record), paths=1))
+            worlds.append(World(calendar, partial(_Replay, record), 1, None, True, longest, limit))
         return worlds
 
     def _days(
         self, term: float, cpi: PublishedCpi, curves: "list[CurveHistory]"
-    ) -> tuple[Dates, Integers]:
-        """Return the days with a curve, as far as is needed and known, and the rows of sales."""
+    ) -> tuple[Dates, Integers, str]:
+        """Return the days with a curve, as far as needed and known, sales' rows and the limit."""
         first = np.datetime64(self.start_date, "D")
         ends = {cpi.name: cpi.last_day} | {curve.name: curve.last_usable for curve in curves}
         shortest = min(ends, key=lambda name: ends[name])
@@ -149,7 +150,7 @@ class InflationHistory(Replayed):
             notes.warn(f"{shortest} runs out on {last}, before the contract ends on {maturity}")
         for curve in curves:
             curve.check_span(days[0], days[-1])
-        return days, firsts
+        return days, firsts, shortest if last == ends[shortest] else "market.end"
 
 
 def _curves(given: "CurveHistory | float | None", days: Dates) -> list[Curve]:
@@ -178,7 +179,7 @@ class _Record:
 class _Replay(MarketPaths):
     def __init__(self, record: _Record, block: Block) -> None:
         self._record, self._still = record, read_only(np.zeros(block.paths))
-        self.state = MarketState.at_issue(block.paths, 1.0)
+        self.state = MarketState.at_issue(block.paths, 1.0, name=CPI)
         self.state.factors.update(cpi=self.state.index, cpi_fixings=record.fixings)
         self.advance(0.0)
 
@@ -188,6 +189,6 @@ class _Replay(MarketPaths):
         state.growth[:] = record.cpi[day] / state.index
         state.index[:], state.discount[:] = record.cpi[day], record.discount[day]
         state.time, state.date, state.curve = time, record.days[day].item(), record.nominal[day]
-        state.past = record.cpi[: day + 1]
+        state.of().past = record.cpi[: day + 1]
         state.factors["nominal_curve"] = PathCurve(record.nominal[day], self._still)
         state.factors["real_curve"] = PathCurve(record.real[day], self._still)

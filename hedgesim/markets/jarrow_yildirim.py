@@ -20,15 +20,19 @@ from pydantic import Field, field_validator, model_validator
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
+from hedgesim.markets import indices, inflation_surprises
 from hedgesim.markets.base import Market, MarketPaths
 from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.decay import decay
 from hedgesim.numerics.elementary import exp
 from hedgesim.numerics.jit import kernel
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, union
-from hedgesim.state.inflation import PathCurve, decayed
-from hedgesim.state.market import MarketState
+from hedgesim.state.inflation import PathCurve
+from hedgesim.state.market import CPI, MarketState
+from hedgesim.state.prices import NOMINAL, REAL
+from hedgesim.state.surprises import Probe, Surprises
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NOMINAL, _REAL, _CPI = range(3)
@@ -78,7 +82,10 @@ class Correlations(Spec):
 class JarrowYildirim(Market):
     """Gaussian nominal and real rates, and a lognormal price index that starts at 1."""
 
-    has_equity: ClassVar[bool] = False
+    factors: ClassVar = frozenset({CPI})
+    pricer: ClassVar = "inflation"
+    engines: ClassVar = ()
+    has_own_state: ClassVar[bool] = True
 
     model: Literal["jarrow_yildirim"] = "jarrow_yildirim"
     knots: list[Positive] = Field(default_factory=list)
@@ -132,13 +139,42 @@ class JarrowYildirim(Market):
                 " jarrow_yildirim itself, or history with market.cpi"
             )
 
-    def curve(self, side: str, state: MarketState) -> PathCurve:
+    def on_world_curve(self) -> Market:
+        rates = {s: getattr(self, s).model_copy(update={"forwards": None}) for s in (NOMINAL, REAL)}
+        return self.model_copy(update=rates)
+
+    def path_curve(self, side: str, state: MarketState) -> PathCurve:
         """Return the curve to price with today: the world's moves on this model's own forwards."""
         seen: PathCurve = state.factors[f"{side}_curve"]
-        if getattr(self, side).forwards is None:
+        if getattr(self, side).forwards is not None:
+            own = self.initial_curve(side)
+            seen = seen if own is seen.shared else replace(seen, shared=own, age=state.time)
+        if side == REAL or self._bump is None:
             return seen
-        own = self.initial_curve(side)
-        return seen if own is seen.shared else replace(seen, shared=own, age=state.time)
+        return replace(seen, shared=self.with_bump(seen.shared.rolled(seen.age), state.time), age=0)
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        return ("rho", "real_rho", "ladder", "real_ladder")
+
+    @property
+    def moving_greeks(self) -> tuple[str, ...]:
+        return ("ladder", "real_ladder")
+
+    def variance_of(self, state: MarketState, step: float, on: str | None = None) -> Values:
+        return self.cpi_volatility**2
+
+    def interest(self, state: MarketState, step: float) -> Values:
+        return 1 / self.path_curve(NOMINAL, state).discount(step)
+
+    def surprises(self, before: MarketState, after: MarketState) -> Surprises:
+        return inflation_surprises.of_step(self.path_curve, before, after)
+
+    def probes(self, state: MarketState, is_liability: bool) -> list[Probe]:
+        if not is_liability:  # bonds have next to no convexity in one step
+            return []
+        sizes = np.array([self.nominal.volatility, self.real.volatility, self.cpi_volatility])
+        return inflation_surprises.probes(self.path_curve, state, sizes, self.correlation.matrix)
 
     def noise(self, nominal: Array, real: Array) -> Array:
         """Return the covariances of the random parts of log discount factors, seen from today.
@@ -170,16 +206,11 @@ class JarrowYildirim(Market):
         loadings[_CPI, 3] = self.cpi_volatility
         covariance = self._covariance(loadings, weights)
         # Cholesky's factor moves smoothly with the parameters, so a sweep keeps its paths.
-        root = np.zeros((4, 4))
-        for k in range(4):
-            rest = covariance[k:, k] - root[k:] @ root[k]
-            if rest[0] > 1e-12 * covariance[k, k]:
-                root[k:, k] = rest / math.sqrt(rest[0])
-        return root
+        return indices.root(covariance)
 
     @staticmethod
-    def _bond_volatility(rate: RateModel, years: Array) -> Values:
-        return rate.volatility * decayed(rate.reversion, years)
+    def _bond_volatility(rate: RateModel, years: Array) -> Array:
+        return rate.volatility * decay(rate.reversion, years)
 
     def _covariance(self, loadings: Array, weights: Array) -> Array:
         """Integrate loadings of shape (Brownian motion, variable, node) against one another."""
@@ -213,7 +244,7 @@ class _SimulatedFixings:
             notes.inform(f"before the start, prices rose at {self.past_inflation:.2%} a year")
         return years - lag_months / 12
 
-    def level(self, time: float, market: MarketState) -> Values:
+    def level(self, time: float, market: MarketState) -> Values | None:
         if time < 0:
             return math.exp(self.past_inflation * time)
         return market.index if time < market.time + INSTANT else None
@@ -234,8 +265,8 @@ def _step(model: JarrowYildirim, start: float, end: float) -> tuple[Array, Array
     for k, side in enumerate(("nominal", "real")):
         rate = getattr(model, side)
         speed, sigma, dates = rate.reversion, rate.volatility, np.array([start, end])
-        before, variances[k] = sigma**2 * decayed(2 * speed, dates)
-        spread = sigma * decayed(speed, dates)
+        before, variances[k] = sigma**2 * decay(2 * speed, dates)
+        spread = sigma * decay(speed, dates)
         mean = spread**2 / 2 - k * quanto * spread
         terms[k, 1 + k] = math.exp(-speed * step)
         terms[k, 0] = mean[1] - terms[k, 1 + k] * mean[0]
@@ -264,13 +295,16 @@ class _Paths(MarketPaths):
         past = model.past_inflation
         if past is None:
             past = nominal.shared.short_rate - real.shared.short_rate
-        self.state = MarketState.at_issue(block.paths, 1.0)
+        self.state = MarketState.at_issue(block.paths, 1.0, name=CPI)
         self.state.factors.update(
             cpi=self.state.index,
             nominal_curve=nominal,
             real_curve=real,
             cpi_fixings=_SimulatedFixings(past),
         )
+
+    def volatility(self, on: str | None = None) -> Values:
+        return self._model.cpi_volatility
 
     def advance(self, time: float) -> None:
         state, factors = self.state, self.state.factors

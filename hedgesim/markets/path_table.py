@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
-from hedgesim.data.market.tenors import stated_unit
 from hedgesim.data.tables.files import open_grid
 from hedgesim.data.tables.table import Table
 from hedgesim.markets.wide_paths import PATH, Matrix, read_matrix
@@ -72,10 +71,6 @@ def open_table(source: "ScenarioSet") -> PathTable:
         if not source.columns and (matrix := read_matrix(grid, source)):
             return _stacked(grid.name, matrix, source)
         table = table or Table(grid, source)
-    time = source.columns.get("time", "")
-    counts_months = time.lower().startswith("month")
-    if source.time_unit is None and stated_unit(time) not in (None, 1) and not counts_months:
-        raise InputError(f"{table.name}: {time!r} is not in years: set market.time_unit")
     return table
 
 

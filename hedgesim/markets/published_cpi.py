@@ -1,13 +1,13 @@
 """A monthly price index as published: the bonds' reference index, and annuities' readings."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.numerics.arrays import Array, Dates, Integers, Values
+from hedgesim.numerics.arrays import Array, Dates, Flags, Integers, Values
 from hedgesim.state.calendar import INSTANT, TradingCalendar
 from hedgesim.state.market import MarketState
 
@@ -28,7 +28,7 @@ class PublishedCpi:
     levels: Array
     """NaN where a month is missing and cannot be estimated."""
     known: Dates
-    missing: Values
+    missing: Flags
     lag: int
     """The reference index's lag in months."""
 
@@ -61,7 +61,7 @@ class PublishedCpi:
         """The last day that has a reference index."""
         return np.datetime64(self.months[-1] + self.lag, "D")
 
-    def rows(self, months: Values) -> Integers:
+    def rows(self, months: Dates) -> Integers:
         return np.asarray((months - self.months[0]).astype(np.int64))
 
     def reference(self, days: Dates) -> Array:
@@ -149,8 +149,8 @@ class PublishedFixings:
         )
         return self._time_of(sold - lag + steps)
 
-    def level(self, time: float, market: MarketState) -> Values:
+    def level(self, time: float, market: MarketState) -> Values | None:
         row = np.searchsorted(self._times, time - INSTANT)
         if row == self._times.size or self._known[row] > market.time + INSTANT:
             return None
-        return self._cpi.levels[row] / self._base
+        return cast(Values, self._cpi.levels[row] / self._base)

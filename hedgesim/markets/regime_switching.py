@@ -5,24 +5,32 @@ of Variable Annuities", sections 3 and 6.5.
 """
 
 import math
-from typing import Literal, Self
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar, Literal, Self, cast
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, PrivateAttr, model_validator
 from scipy.linalg import expm
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import ONLY_PATHS, Facts
 from hedgesim.core.spec import NonNegative, Positive, Rate, Volatility
-from hedgesim.markets.base import Market, MarketPaths
+from hedgesim.markets.base import Market, MarketPaths, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.lognormal import Conditions, LognormalMarket, Regimes
 from hedgesim.numerics import black
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Complex, Integers, Values
+from hedgesim.numerics.curve import Curve
 from hedgesim.state.block import Block
 from hedgesim.state.market import MarketState
+from hedgesim.state.surprises import Probe, Surprises, Undo
+
+_NOTHING = Curve.flat(0.0)
 
 
-class RegimeSwitching(Market):
+class RegimeSwitching(LognormalMarket):
     """A lognormal index whose rate and volatility switch between regimes."""
 
     model: Literal["regime_switching"] = "regime_switching"
@@ -44,6 +52,13 @@ class RegimeSwitching(Market):
     """The yield that the index pays out."""
     spot: Positive = 100.0
     """The index at the start."""
+
+    pricer: ClassVar = "regimes"
+    engines: ClassVar = ("fourier", "pde_mortality", "pde", "regression")
+    observer: ClassVar = "regime_filter"
+    has_own_state: ClassVar[bool] = True
+
+    _on_world_curve: bool = PrivateAttr(default=False)
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -72,10 +87,94 @@ class RegimeSwitching(Market):
     def start(self, block: Block) -> MarketPaths:
         return _Paths(self, block)
 
+    @property
+    def is_real_world(self) -> bool:
+        return self.drift is not None
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = super().idle_keys(facts)
+        if facts.is_history:  # the filter that infers the regime uses them
+            return {key: why for key, why in idle.items() if why != ONLY_PATHS}
+        return idle
+
+    @property
+    def regimes(self) -> Regimes:
+        rates, volatilities = np.array(self.rates, float), np.array(self.volatilities, float)
+        return Regimes(rates, volatilities, np.array(self.intensities, float), self.multipliers)
+
+    @property
+    def switches(self) -> bool:
+        return True
+
+    @property
+    def follows_curve(self) -> bool:
+        return self._on_world_curve
+
+    def on_world_curve(self) -> Market:
+        twin = self.model_copy(update={"rates": [0.0] * len(self.rates)})
+        twin._on_world_curve = True
+        return twin
+
+    def curve(self, state: MarketState) -> Curve:
+        return self.with_bump(world_curve(state) if self._on_world_curve else _NOTHING, state.time)
+
+    def conditions(self, state: MarketState) -> Conditions:
+        return Conditions(self.curve(state), _NOTHING)
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        each = (f"{name}_{k + 1}" for name in ("rho", "vega") for k in range(len(self.rates)))
+        return ("rho", "vega", *each)
+
+    def bumped(self, greek: str, size: float, state: MarketState) -> tuple[Market, MarketState]:
+        name, _, regime = greek.partition("_")
+        key = "rates" if name == "rho" else "volatilities"
+        levels = [x + size * (regime in ("", str(k))) for k, x in enumerate(getattr(self, key), 1)]
+        return self.model_copy(update={key: levels}), state
+
     def shocked(self, rate_shift: float, volatility_scale: float) -> Market:
-        rates = [rate + rate_shift for rate in self.rates]
+        rates = [rate + rate_shift * (not self._on_world_curve) for rate in self.rates]
         volatilities = [volatility * volatility_scale for volatility in self.volatilities]
         return self.model_copy(update={"rates": rates, "volatilities": volatilities})
+
+    def variance_of(self, state: MarketState, step: float, on: str | None = None) -> Values:
+        variances: Array = np.square(self.volatilities)[state.factors["regime"]]
+        return variances
+
+    def interest(self, state: MarketState, step: float) -> Values:
+        own: Array = np.exp(np.array(self.rates) * step)[state.factors["regime"]]
+        return own * math.exp(self.curve(state).exponent(step))
+
+    def surprises(self, before: MarketState, after: MarketState) -> Surprises:
+        undos = self.curve_undos(before, after)
+        old, new = before.factors["regime"], after.factors["regime"]
+        if (old != new).any():
+            change = partial(replace, factors=after.factors | {"regime": old})
+            undos.append(Undo("volatility", change, is_switch=True))
+            if self.jumps is not None:
+                undos.append(Undo("gamma", growth=1 / self.multipliers[old, new]))
+        return Surprises(undos=undos)
+
+    def probes(self, state: MarketState, is_liability: bool) -> list[Probe]:
+        regime, count, regimes = state.factors["regime"], len(self.rates), self.regimes
+        return [
+            Probe(
+                "volatility",
+                regimes.intensities[regime, to],
+                regimes.jumps[regime, to],
+                {"regime": to},
+                is_switch=True,
+            )
+            for to in ((regime + k) % count for k in range(1, count))
+        ]
+
+    def rates_alone(self) -> Market | None:
+        if len(set(self.rates)) == 1:
+            return None
+        if len(set(self.volatilities)) == 1:
+            return self
+        mean = math.sqrt(np.mean(np.square(self.volatilities)))
+        return self.model_copy(update={"volatilities": [mean] * len(self.rates)})
 
     def complete(self, state: MarketState) -> None:
         if "regime" not in state.factors:
@@ -84,7 +183,7 @@ class RegimeSwitching(Market):
         elif state.time == 0 and state.factors.get("regimes", 0) > len(self.rates):
             raise InputError("the world has more regimes than assumed.market")
 
-    def exponent(self, frequencies: Values) -> Values:
+    def exponent(self, frequencies: Complex) -> Complex:
         """Return Ψ(u), for which exp(Ψ t)·1 is each regime's E[discount × e^(iu·log return)].
 
         The return is the total one. The result has the shape of `frequencies` plus (K, K).
@@ -94,7 +193,9 @@ class RegimeSwitching(Market):
         intensities, jumps = np.array(self.intensities, float), self.multipliers
         drift = rates - variances / 2 - (intensities * (jumps - 1)).sum(axis=1)
         diagonal = iu * drift + variances * iu**2 / 2 - rates - intensities.sum(axis=1)
-        return intensities * jumps ** iu[..., None] + diagonal[..., None] * np.eye(rates.size)
+        return np.asarray(
+            intensities * jumps ** iu[..., None] + diagonal[..., None] * np.eye(rates.size)
+        )
 
 
 class SingleRegime(Market):
@@ -110,10 +211,12 @@ class SingleRegime(Market):
         if not isinstance(world, RegimeSwitching):
             raise InputError("single_regime can be assumed only in a regime_switching world")
 
-        def transform(frequencies: Values) -> Values:
-            return expm(world.exponent(frequencies) * self.maturity).sum(-1)[..., world.regime - 1]
+        def transform(frequencies: Complex) -> Complex:
+            return np.asarray(
+                expm(world.exponent(frequencies) * self.maturity).sum(-1)[..., world.regime - 1]
+            )
 
-        bond = float(transform(0.0).real)
+        bond = float(transform(np.array(0j)).real)
         # Lewis's formula for a put struck at spot. The integrand is smooth, so equal steps suffice.
         limit = 9 / (max(min(world.volatilities), 0.01) * math.sqrt(self.maturity))
         u = np.arange(0.05, limit, 0.1)
@@ -145,12 +248,14 @@ class _Paths(MarketPaths):
             factors={"regime": self._regime, "regimes": len(model.rates)},
         )
 
-    def _stay(self, regime: Values) -> Values:
+    def _stay(self, regime: Integers) -> Array:
         with np.errstate(divide="ignore"):
-            return self._switches.standard_exponential(regime.size) / self._thresholds[regime, -1]
+            return np.asarray(
+                self._switches.standard_exponential(regime.size) / self._thresholds[regime, -1]
+            )
 
-    def volatility(self) -> Values:
-        return np.sqrt(self._variances)[self._regime]
+    def volatility(self, on: str | None = None) -> Values:
+        return cast(Values, np.sqrt(self._variances)[self._regime])
 
     def advance(self, time: float) -> None:
         regime, step = self._regime, time - self.state.time

@@ -1,7 +1,7 @@
 """What every replay of history has: its dates of sale, and perhaps an early end."""
 
 import datetime
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -28,6 +28,25 @@ class Replayed(Market):
     """The last date to replay. The default is the end of the contract or of the data."""
     rolling: Rolling | None = None
     """Further dates of sale."""
+
+    pricer: ClassVar = None
+
+    @property
+    def replay(self) -> Self:
+        return self
+
+    @property
+    def has_steady_curve(self) -> bool:
+        return False
+
+    @property
+    def has_steady_volatility(self) -> bool:
+        return False
+
+    @property
+    def short_dated_volatility(self) -> bool:
+        """Whether an index such as the VIX stands for the volatility at every term."""
+        return False
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.core.spec import Rate
+from hedgesim.core.spec import Rate, Spec, Volatility
 from hedgesim.data.sources import Source
 from hedgesim.markets.base import Market, MarketPaths, World
+from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
 from hedgesim.numerics.arrays import Array, Integers, Values
 from hedgesim.numerics.curve import Curve
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, GridCalendar
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import INDEX, IndexState, MarketState
 
 if TYPE_CHECKING:
     from hedgesim.markets.path_table import PathTable
@@ -44,18 +46,41 @@ _ROUNDING = 0.006
 """How far a time written to two decimals can be from the true one."""
 
 
+class SetIndex(Spec):
+    """A further index in a scenario set."""
+
+    column: str | None = None
+    """The column of its levels. The default is its name."""
+    dividend_yield: Rate = 0.0
+    """The yield that it pays out. Without it, the levels are a total return."""
+    volatility: Volatility
+    """The volatility at which it is priced."""
+
+
 class ScenarioSet(Market, Source):
-    """Replayed paths. They quote no prices, so instruments trade at the assumed model's."""
+    """Replayed paths. Prices that `rate` and `volatility` do not set are the assumed model's."""
 
     model: Literal["scenario_set"] = "scenario_set"
     columns: dict[Role, str] = Field(default_factory=dict)
     """The file's own names for columns, such as `{ path = "Trial", total_return = "US_EQ" }`."""
     time_unit: Literal["years", "quarters", "months", "weeks", "days"] | None = None
-    """The unit of time: years, or months if the column is called that. A year has 252 days."""
+    """The unit of time: years, unless the column's name says otherwise. A year has 252 days."""
     rate: Rate | None = None
     """A flat interest rate, for a file with no `discount`, `cash` or `short_rate` column."""
     dividend_yield: Rate | None = None
     """The yield that `index` pays out. Without it or `total_return`, `index` is a total return."""
+    volatility: Volatility | None = None
+    """The volatility at which the index is priced."""
+    indices: dict[IndexName, SetIndex] = Field(default_factory=dict)
+    """Further indices, by name."""
+    correlations: CorrelationMatrix | None = None
+    """What the hedger assumes, over `index` and then `indices`."""
+
+    pricer: ClassVar = None
+
+    @property
+    def is_random(self) -> bool:
+        return False
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": "black_scholes"}
@@ -66,7 +91,7 @@ class ScenarioSet(Market, Source):
         panel = _Panel(self, open_table(self))
         discount = self._discount(panel)
         fund, spot, dividend_yield = self._equity(panel)
-        factors: dict[str, Values] = {}
+        factors: dict[str, Array | Integers] = {}
         if panel.has("short_rate"):
             factors["short_rate"] = panel.rates("short_rate")
         if panel.has("variance"):
@@ -74,8 +99,19 @@ class ScenarioSet(Market, Source):
         if panel.has("regime"):
             whole = panel.checked("regime", lambda k: (k >= 1) & (k % 1 == 0), "is not 1, 2, ...")
             factors["regime"] = whole.astype(np.int64) - 1
-        record = _Record(panel.times, fund, discount, factors, spot, dividend_yield, self.rate)
-        return [World(GridCalendar(panel.times), partial(_Replay, record), paths=fund.shape[1])]
+        tracks = {INDEX: _Track(fund, spot, dividend_yield, self.volatility)}
+        for name, index in self.indices.items():
+            levels = panel.positive(panel.table.column(index.column or name))
+            reinvested = levels * np.exp(index.dividend_yield * panel.times[:, None])
+            tracks[name] = _Track(reinvested, levels[0], index.dividend_yield, index.volatility)
+        if self.correlations and (fault := misfit(self.correlations, tracks)):
+            raise InputError(f"market.{fault}")
+        matrix = None if self.correlations is None else np.array(self.correlations, float)
+        record = _Record(panel.times, tracks, discount, factors, self.rate, matrix)
+        has_curve = self.rate is not None
+        model = BlackScholes() if has_curve and self.volatility is not None else None
+        calendar, start = GridCalendar(panel.times), partial(_Replay, record)
+        return [World(calendar, start, panel.paths, model, has_curve, limit=panel.name)]
 
     def _discount(self, panel: "_Panel") -> Array:
         roles: tuple[Role, ...] = ("discount", "cash", "short_rate")
@@ -98,10 +134,17 @@ class ScenarioSet(Market, Source):
 
     def _equity(self, panel: "_Panel") -> tuple[Array, Values, float]:
         """Return the fund's total return index, the traded index's start and its dividend yield."""
+        from hedgesim.data.market.shapes import looks_like_factors
+
         paid, times = self.dividend_yield, panel.times[:, None]
         index = panel.levels("index") if panel.has("index") else None
         if panel.has("total_return"):
             fund = panel.levels("total_return")
+            if looks_like_factors(fund.T):
+                raise InputError(
+                    f"{panel.name}: total_return scatters about {np.median(fund):.3g}, like growth"
+                    " factors and not levels: subtract 1, and call the column return"
+                )
         elif panel.has("return"):
             fund = np.cumprod(1 + panel.returns(), axis=0, dtype=np.float64)
         elif index is not None:
@@ -160,8 +203,16 @@ class _Panel:
         notes.inform(f"{self.name}: {self.paths:,} paths of {self.times[-1]:g} years")
 
     def _years(self, times: Array) -> Array:
-        monthly = self._column("time").lower().startswith("month")
-        years = times / _PER_YEAR[self._spec.time_unit or ("months" if monthly else "years")]
+        from hedgesim.data.market.tenors import stated_unit
+
+        stated = stated_unit(self._column("time")) or 1.0
+        if stated < 1 / 53 and not self._spec.time_unit:  # days may be calendar or trading ones
+            raise InputError(
+                f"{self.name}: {self._column('time')!r} is not in years: set market.time_unit"
+            )
+        years = times / (
+            _PER_YEAR[self._spec.time_unit] if self._spec.time_unit else round(1 / stated)
+        )
         if years[-1] > 150:
             raise InputError(f"{self.name} runs for {years[-1]:g} years: set market.time_unit")
         # 0.0833 must be the month's end, or a date that falls there would wait a whole step.
@@ -198,7 +249,12 @@ class _Panel:
         return self._arranged(values)
 
     def levels(self, role: Role) -> Array:
-        return self.checked(role, lambda level: level > 0, "is not a positive level")
+        return self.positive(self._column(role))
+
+    def positive(self, column: str) -> Array:
+        values = self.table.numbers(column)
+        self.table.reject(~(values > 0), column, "is not a positive level")
+        return self._arranged(values)
 
     def rates(self, role: Role) -> Array:
         rates = self.table.rates(self._column(role))
@@ -217,38 +273,54 @@ class _Panel:
 
 
 @dataclass(frozen=True)
-class _Record:
-    times: Array
-    fund: Array
-    discount: Array
-    factors: dict[str, Values]
+class _Track:
+    total_return: Array
+    """Over (time, path)."""
     spot: Values
     dividend_yield: float
+    volatility: float | None
+
+
+@dataclass(frozen=True)
+class _Record:
+    times: Array
+    indices: dict[str, _Track]
+    discount: Array
+    factors: dict[str, Array | Integers]
     rate: float | None
+    correlations: Array | None
 
 
 class _Replay(MarketPaths):
     def __init__(self, record: _Record, block: Block) -> None:
         self._record, self._row = record, 0
         self._own = own = slice(block.first, block.first + block.paths)
-        self.state = MarketState.at_issue(
-            block.paths,
-            record.spot[own] if np.ndim(record.spot) else record.spot,
-            dividend_yield=record.dividend_yield,
-            curve=None if record.rate is None else Curve.flat(record.rate),
-            factors={name: values[0, own].copy() for name, values in record.factors.items()},
+        indices = {}
+        for name, track in record.indices.items():
+            spot = track.spot[own] if isinstance(track.spot, np.ndarray) else track.spot
+            indices[name] = IndexState.at_issue(
+                block.paths, spot, track.dividend_yield, track.volatility
+            )
+        curve = None if record.rate is None else Curve.flat(record.rate)
+        factors = {name: values[0, own].copy() for name, values in record.factors.items()}
+        self.state = MarketState(
+            0.0, np.ones(block.paths), indices, curve, record.correlations, factors=factors
         )
         if "regime" in record.factors:
             self.state.factors["regimes"] = int(record.factors["regime"].max()) + 1
 
-    def volatility(self) -> Values:
-        variance = self._record.factors.get("variance")
-        return super().volatility() if variance is None else np.sqrt(variance[self._row, self._own])
+    def volatility(self, on: str | None = None) -> Values | None:
+        variance = self._record.factors.get("variance") if on in (None, INDEX) else None
+        if variance is None:
+            return super().volatility(on)
+        return np.sqrt(variance[self._row, self._own], dtype=np.float64)
 
     def advance(self, time: float) -> None:
         record, own, was = self._record, self._own, self._row
         row = self._row = int(record.times.searchsorted(time + INSTANT)) - 1
-        self.state.growth[:] = record.fund[row, own] / record.fund[was, own]
+        for name, track in record.indices.items():
+            levels = track.total_return
+            self.state.indices[name].growth[:] = levels[row, own] / levels[was, own]
         self.move(time, record.discount[was, own] / record.discount[row, own])
         for name, values in record.factors.items():
             self.state.factors[name][:] = values[row, own]

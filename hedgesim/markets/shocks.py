@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from hedgesim.core.errors import InputError
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError, naming
 from hedgesim.core.spec import NonNegative, Rate, Spec
 from hedgesim.markets.base import MarketPaths
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, Calendar, When
+from hedgesim.state.market import INDEX, MarketState
 
 
 class Shock(Spec):
@@ -19,8 +21,17 @@ class Shock(Spec):
     """When it strikes: years from the start, or in history a date. 0 is just after the sale."""
 
 
-class EquityShock(Shock):
-    """The index and the fund jump once."""
+class IndexShock(Shock):
+    on: str | list[str] | None = None
+    """The index that it strikes, or a list of them. The default is `index`."""
+
+    @property
+    def indices(self) -> list[str]:
+        return [self.on] if isinstance(self.on, str) else self.on or [INDEX]
+
+
+class EquityShock(IndexShock):
+    """An index jumps once, and each fund with it as far as it is exposed."""
 
     change: float = Field(gt=-1, le=3)
     """The jump: −0.3 is a fall of 30%."""
@@ -33,7 +44,7 @@ class RateShock(Shock):
     """What is added to every rate."""
 
 
-class VolatilityShock(Shock):
+class VolatilityShock(IndexShock):
     """Returns over cash are scaled from then on."""
 
     scale: NonNegative
@@ -57,6 +68,18 @@ class Shocks:
                     raise InputError(f"stress.{name}.at is {shock.at}, after the run has ended")
         return np.array(times)
 
+    def check(self, market: MarketState) -> None:
+        """Refuse an index that the world lacks, and name any that a shock may have overlooked."""
+        for key, shock in (("equity", self.equity), ("volatility", self.volatility)):
+            for name in shock.indices if shock else ():
+                with naming(f"stress.{key}.on"):
+                    market.of(name)
+            if shock and shock.on is None and len(market.indices) > 1:
+                notes.warn(
+                    f"stress.{key} strikes only {INDEX}, and not"
+                    f" {', '.join([*market.indices][1:])}: list those that it should in its key on"
+                )
+
     def wrap(self, paths: MarketPaths, block: Block, calendar: Calendar) -> MarketPaths:
         return _Shocked(self, paths, calendar)
 
@@ -78,28 +101,50 @@ class _Shocked(MarketPaths):
         self.state = inner.state.copy()
         self.state.factors = inner.state.factors
 
-    def volatility(self) -> Values:
-        return self._inner.volatility() * self._scale
+    @property
+    def unshocked(self) -> MarketState:
+        return self._inner.unshocked
+
+    def volatility(self, on: str | None = None) -> Values | None:
+        volatility = self._inner.volatility(on)
+        return None if volatility is None else volatility * self._scale_of(on or INDEX)
+
+    def _scale_of(self, name: str) -> float:
+        shock = self._shocks.volatility
+        return self._scale if shock and name in shock.indices else 1.0
+
+    def _convexity(self, name: str, step: float) -> Values:
+        """Return what keeps a risk-neutral index a martingale when its returns are scaled."""
+        if (scale := self._scale_of(name)) == 1:
+            return 1.0
+        if (volatility := self._inner.volatility(name)) is None:
+            raise InputError("this world has no volatility to shock")
+        return np.exp(scale * (1 - scale) * volatility**2 * step / 2)
 
     def advance(self, time: float) -> None:
-        state, inner, scale = self.state, self._inner.state, self._scale
+        state, inner, jump = self.state, self._inner.state, self._shocks.equity
         step, opening = time - state.time, inner.discount.copy()
-        variance = self._inner.volatility() ** 2 * step if scale != 1 else 0.0
+        convexities = {name: self._convexity(name, step) for name in state.indices}
         self._inner.advance(time)
-        interest = opening / inner.discount
-        excess = inner.growth / interest
-        if scale != 1:  # the second factor keeps a risk-neutral index a martingale
-            excess = excess**scale * np.exp(scale * (1 - scale) * variance / 2)
-        if self._shocks.equity and abs(time - self._jump_time) < INSTANT:
-            excess *= 1 + self._shocks.equity.change
-        interest *= math.exp(self._shift * step)
-        state.growth[:] = excess * interest
-        self.move(time, interest)
+        interest, extra = opening / inner.discount, math.exp(self._shift * step)
+        for name, index in state.indices.items():
+            excess = inner.indices[name].growth / interest
+            if (scale := self._scale_of(name)) != 1:
+                excess = excess**scale * convexities[name]
+            if jump and name in jump.indices and abs(time - self._jump_time) < INSTANT:
+                excess *= 1 + jump.change
+            index.growth[:] = excess * (interest * extra)
+        self.move(time, interest * extra)
         self._shift, self._scale = self._shocks.in_effect(self._calendar, time)
         state.date, state.past_dates, state.factors = inner.date, inner.past_dates, inner.factors
-        if inner.curve is not None:
-            state.curve = inner.curve.shifted(self._shift)
-        if inner.volatility is not None:
-            state.volatility = inner.volatility * self._scale
-        if state.past is not None:
-            state.past = np.append(state.past, state.index)
+        state.curve = inner.curve and inner.curve.shifted(self._shift)
+        state.correlations = inner.correlations
+        for name, index in state.indices.items():
+            plain, scale = inner.indices[name], self._scale_of(name)
+            index.dividend_yield, index.smile = (
+                plain.dividend_yield,
+                plain.smile and plain.smile.moved(scale),
+            )
+            index.volatility = plain.volatility and plain.volatility * scale
+            if index.past is not None and plain.past is not None:
+                index.past = np.append(index.past[: plain.past.size - 1], index.level)

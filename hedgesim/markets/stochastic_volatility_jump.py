@@ -8,19 +8,21 @@ Tested against the exact moments, and QuantLib's Bates prices.
 """
 
 import math
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec, Volatility
-from hedgesim.markets.base import Market, MarketPaths
+from hedgesim.markets.base import Market, MarketPaths, World, world_curve
+from hedgesim.markets.rates import KnownRates
 from hedgesim.numerics.arrays import Values
-from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.square_root import VarianceStep, longest_step, step_variance
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT
+from hedgesim.state.calendar import INSTANT, Calendar
 from hedgesim.state.market import MarketState
+from hedgesim.state.surprises import Move, Surprises
 
 
 class Diffusion(Spec):
@@ -56,12 +58,10 @@ class Jumps(Spec):
         return self.intensity + self.intensity_per_variance * variance
 
 
-class StochasticVolatilityJump(Market):
+class StochasticVolatilityJump(Market, KnownRates):
     """A world only. By default the hedger assumes Black-Scholes at its long-run volatility."""
 
     model: Literal["stochastic_volatility_jump"] = "stochastic_volatility_jump"
-    rate: Rate
-    """The interest rate."""
     drift: Rate | None = None
     """The index's expected total return. Without it, paths are risk-neutral."""
     variance: Diffusion = Diffusion()
@@ -75,6 +75,9 @@ class StochasticVolatilityJump(Market):
     spot: Positive = 100.0
     """The index at the start."""
 
+    pricer: ClassVar = "jumps"
+    engines: ClassVar = ()
+
     def total_volatility(self, variance: Values) -> Values:
         """Return the volatility of log returns, jumps included, at a level of the variance."""
         jumps = self.jumps
@@ -87,6 +90,36 @@ class StochasticVolatilityJump(Market):
     def start(self, block: Block) -> MarketPaths:
         return _Paths(self, block)
 
+    def worlds(self, term: float) -> list[World]:
+        return [World(Calendar(), self.start, model=self, longest_tenor=self.longest_tenor)]
+
+    @property
+    def is_real_world(self) -> bool:
+        return self.drift is not None
+
+    @property
+    def shows_volatility_shocks(self) -> bool:
+        return False
+
+    def bumped(self, greek: str, size: float, state: MarketState) -> tuple[Market, MarketState]:
+        if greek == "rho":
+            return super().bumped(greek, size, state)
+        variance = np.abs(state.factors["variance"] + size)
+        return self, replace(state, factors=state.factors | {"variance": variance})
+
+    @property
+    def moving_greeks(self) -> tuple[str, ...]:
+        return ("vega",)
+
+    def variance_of(self, state: MarketState, step: float, on: str | None = None) -> Values:
+        return self.total_volatility(state.factors["variance"]) ** 2
+
+    def surprises(self, before: MarketState, after: MarketState) -> Surprises:
+        process, step = self.variance, after.time - before.time
+        gap = (before.factors["variance"] - process.mean) * math.exp(-process.reversion * step)
+        move = Move("volatility", "vega", after.factors["variance"] - process.mean - gap)
+        return Surprises([move], self.curve_undos(before, after))
+
 
 class _Paths(MarketPaths):
     def __init__(self, model: StochasticVolatilityJump, block: Block) -> None:
@@ -96,15 +129,16 @@ class _Paths(MarketPaths):
         self._jumps, self._sizes = block.stream("jumps").generator, block.stream("sizes").generator
         opening = process.mean if process.initial is None else process.initial
         self._variance = np.full(block.paths, opening)
+        self._curve = model.opening_curve()
         self.state = MarketState.at_issue(
             block.paths,
             model.spot,
             dividend_yield=model.dividend_yield,
-            curve=Curve.flat(model.rate),
+            curve=self._curve,
             factors={"variance": self._variance},
         )
 
-    def volatility(self) -> Values:
+    def volatility(self, on: str | None = None) -> Values:
         return self._model.total_volatility(self._variance)
 
     def advance(self, time: float) -> None:
@@ -127,6 +161,8 @@ class _Paths(MarketPaths):
         hit = np.flatnonzero(counts)
         spread = jumps.volatility * np.sqrt(counts[hit])
         returns[hit] += self._sizes.normal(counts[hit] * jumps.log_mean, spread)
-        drift = model.rate if model.drift is None else model.drift
-        np.exp(returns + drift * years, out=self.state.growth)
-        self.move(time, math.exp(model.rate * years))
+        interest = float(world_curve(self.state).exponent(years))
+        returns += interest if model.drift is None else model.drift * years
+        np.exp(returns, out=self.state.growth)
+        self.move(time, math.exp(interest))
+        self.state.curve = self._curve.rolled(time)

@@ -20,7 +20,7 @@ from scipy.special import ive
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate, Share
-from hedgesim.mortality.base import OLDEST_AGE, Lives, Mortality
+from hedgesim.mortality.base import OLDEST_AGE, Factors, Lives, Mortality
 from hedgesim.mortality.factors import Factor, Gaussian, SquareRoot, scale_by_exponential
 from hedgesim.mortality.stochastic import (
     FIRST_FACTOR,
@@ -56,12 +56,12 @@ class Affine(StochasticMortality):
         """Return exp(−∫shift dt) from issue."""
         return 1.0
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         return np.exp(sum(part.log_survival(years, part.initial) for part in self.parts))
 
     def survival_from(
         self, age: float | None, now: float, years: Values, factors: Mapping[str, Any]
-    ) -> Values:
+    ) -> Array:
         if (levels := self._levels(age, now, factors)) is None:
             return Mortality.survival_from(self, age, now, years, factors)
         if np.shape(years)[-1:] not in ((), (1,)):  # a date for each path
@@ -108,25 +108,25 @@ class Affine(StochasticMortality):
         return float(math.floor(OLDEST_AGE - age)), f"they reach age {OLDEST_AGE}"
 
     def _shifted(self, age: float | None, now: float, years: Values) -> Values:
-        return self.shift_survival(age, years) / max(self.shift_survival(age, now), 1e-300)
+        return self.shift_survival(age, years) / max(float(self.shift_survival(age, now)), 1e-300)
 
     def _levels(
         self, age: float | None, now: float, factors: Mapping[str, Any]
-    ) -> list[Values] | None:
+    ) -> list[Array] | None:
         """Return the factors as the world shows them, or None to follow the expected curve."""
         if now < INSTANT or FORCE not in factors:
             return None
         shift = self.shift(age, now)
         return self._split(now, factors[FORCE] - shift if shift else factors[FORCE], factors)
 
-    def _split(self, now: float, force: Values, factors: Mapping[str, Any]) -> list[Values]:
+    def _split(self, now: float, force: Array, factors: Mapping[str, Any]) -> list[Array]:
         return [force]
 
 
 class _GaussianModel(Affine):
     """Gaussian factors can be negative, and in the end that turns the survival curve upward."""
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         longest = float(np.max(years, initial=0.0))
         if sum(part.forward(longest) for part in self.parts) < 0:
             raise InputError(
@@ -206,7 +206,7 @@ class TwoFactor(_GaussianModel):
         both = share * first + (1 - share) * second
         return {"mortality": both, "mortality_1": first, "mortality_2": second}
 
-    def _split(self, now: float, force: Values, factors: Mapping[str, Any]) -> list[Values]:
+    def _split(self, now: float, force: Array, factors: Mapping[str, Any]) -> list[Array]:
         if (level := factors.get(FIRST_FACTOR)) is None:  # take its mean, given the sum
             first, second = self.parts
             surprise = force - first.forward(now) - second.forward(now)
@@ -218,7 +218,7 @@ class TwoFactor(_GaussianModel):
 def _chebyshev(part: Factor, level: Array, years: Array) -> tuple[Array, Array]:
     """Return the coefficients of survival as a series in the level, and the levels on [−1, 1]."""
     # Round limits give every block the same curves, whose puts are then solved only once.
-    half = 2.0 ** math.ceil(math.log2(max(0.6 * np.ptp(level), 1e-14)))
+    half = 2.0 ** math.ceil(math.log2(max(0.6 * float(np.ptp(level)), 1e-14)))
     middle = round((level.min() + level.max()) * 2 / half) * half / 4
     orders = np.arange(_MOST_TERMS)[:, None]
     bessel = ive(orders, -part.loading(years) * half) * np.where(orders, 2, 1)
@@ -239,7 +239,7 @@ class _Cohort(RandomLives):
         self._speed = max(abs(part.growth) for part in self._parts)
         self._watched = not isinstance(model, Feller)
 
-    def move(self, years: float) -> dict[str, Values]:
+    def move(self, years: float) -> Factors:
         if (gap := years - self.time) > INSTANT:
             steps = max(math.ceil(gap * self._speed / _LONGEST_STEP), 1)
             for k, (part, stream) in enumerate(zip(self._parts, self._streams, strict=True)):

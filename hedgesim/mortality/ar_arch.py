@@ -15,7 +15,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
@@ -23,7 +23,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import NonNegative, Positive, Rate, Share
-from hedgesim.mortality.base import Lives, Mortality
+from hedgesim.mortality.base import Factors, Lives, Mortality
 from hedgesim.mortality.stochastic import FORCE, Outlook, RandomLives, StochasticMortality
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
@@ -103,7 +103,7 @@ class ArArch(StochasticMortality):
     def horizon(self, age: float | None) -> tuple[float, str]:
         return float(len(self._terms(age).log_rate)), "mortality.rates ends"
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         curve = self._sampled(age)[0]
         if (longest := np.max(years, initial=0.0)) > curve.size - 1 + INSTANT:
             raise InputError(
@@ -114,7 +114,7 @@ class ArArch(StochasticMortality):
 
     def survival_from(
         self, age: float | None, now: float, years: Values, factors: Mapping[str, Any]
-    ) -> Values:
+    ) -> Array:
         expected = Mortality.survival_from(self, age, now, years, factors)
         if now < INSTANT or (surface := factors.get(BY_AGE)) is None:
             return expected
@@ -129,10 +129,10 @@ class ArArch(StochasticMortality):
         def cumulative(time: Values) -> Values:
             k = np.clip(np.floor(time - surface.year).astype(int), 0, len(hazard) - 2)
             share = time - surface.year - k
-            return (1 - share) * hazard[k, paths] + share * hazard[k + 1, paths]
+            return cast(Values, (1 - share) * hazard[k, paths] + share * hazard[k + 1, paths])
 
         stress = factors[FORCE] / surface.force  # 1, unless the world's force has been scaled
-        return np.exp((cumulative(now) - cumulative(years)) * stress)
+        return np.asarray(np.exp((cumulative(now) - cumulative(years)) * stress))
 
     def outlook(
         self, age: float | None, now: float, years: Array, factors: Mapping[str, Any]
@@ -226,7 +226,7 @@ class _Cohort(RandomLives):
         self._force = self._surface.force
         self._alive = np.ones(self._force.size)
 
-    def move(self, years: float) -> dict[str, Values]:
+    def move(self, years: float) -> Factors:
         if len(self._surface.log_rates) == 1 and years > self._surface.year + 1 + INSTANT:
             raise InputError("mortality.rates ends before the contract: fit more ages")
         self._alive = self._alive * np.exp(self._force * (self.time - years))

@@ -3,27 +3,29 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Spec
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
 
 OLDEST_AGE = 130
 EXTINCT = 1e-6
 """The survival probability at which a lifelong contract is wound up."""
+Factors: TypeAlias = dict[str, Any]
+"""A cohort's share alive, and whatever state its model keeps."""
 
 
 class Lives:
     """A cohort on a block of paths. This one follows its survival curve exactly."""
 
-    def __init__(self, survival: Callable[[Values], Values]) -> None:
+    def __init__(self, survival: Callable[[Values], Array]) -> None:
         self._survival = survival
 
-    def advance(self, years: Values) -> dict[str, Values]:
+    def advance(self, years: Values) -> Factors:
         """Move on to `years` after issue, and return factors for the market state.
 
         `survival` is the share of the cohort alive. Stochastic models add their own state,
@@ -35,18 +37,19 @@ class Lives:
 class Mortality(Spec):
     """A model of deaths, which can be the world, the hedger's assumption, or both."""
 
-    model: str
+    model: str = "plug-in"
     """The name of the model."""
 
     stochastic: ClassVar[bool] = False
+    has_deaths: ClassVar[bool] = True
 
     @abstractmethod
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         """Return the chance, seen from issue at `age`, of being alive `years` later."""
 
     def survival_from(
         self, age: float | None, now: float, years: Values, factors: Mapping[str, Any]
-    ) -> Values:
+    ) -> Array:
         """Return the chance that a life alive `now` years after issue reaches `years`.
 
         A stochastic model conditions on its state in `factors`, and so answers for each path.
@@ -74,5 +77,7 @@ class NoDeaths(Mortality):
 
     model: Literal["none"] = "none"
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    has_deaths: ClassVar[bool] = False
+
+    def survival(self, age: float | None, years: Values) -> Array:
         return np.ones_like(years, dtype=float)

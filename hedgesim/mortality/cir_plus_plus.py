@@ -18,7 +18,7 @@ from hedgesim.mortality.affine import Affine, Force
 from hedgesim.mortality.factors import Factor, SquareRoot
 from hedgesim.mortality.stochastic import expected_force
 from hedgesim.mortality.table import TableMortality
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Values
 
 
 class CirPlusPlus(Affine, LifeTableSource):
@@ -44,13 +44,13 @@ class CirPlusPlus(Affine, LifeTableSource):
         initial, inflow = self.initial or self.long_run, self.reversion * self.long_run
         return (SquareRoot(initial, -self.reversion, self.volatility, inflow),)
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         return self._table.survival(age, years)
 
     def shift(self, age: float | None, now: float) -> float:
         return expected_force(self._table, age, now) - float(self.parts[0].forward(now))
 
-    def shift_survival(self, age: float | None, years: Values) -> Values:
+    def shift_survival(self, age: float | None, years: Values) -> Array:
         return self.survival(age, years) / super().survival(age, years)
 
     def lifespan(self, age: float | None) -> float:

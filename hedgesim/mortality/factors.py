@@ -9,6 +9,7 @@ keeps the expected survival right. So long steps leave no bias in survival.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.special import exprel
@@ -26,7 +27,7 @@ class Factor(ABC):
     volatility: float
 
     @abstractmethod
-    def loading(self, years: Values) -> Values: ...
+    def loading(self, years: Values) -> Array: ...
 
     @abstractmethod
     def constant(self, years: Values) -> Values: ...
@@ -54,15 +55,15 @@ class Factor(ABC):
 class Gaussian(Factor):
     """dx = growth·x dt + volatility dW."""
 
-    def loading(self, years: Values) -> Values:
-        return years * exprel(self.growth * years)
+    def loading(self, years: Values) -> Array:
+        return np.asarray(years * exprel(self.growth * years))
 
     def constant(self, years: Values) -> Values:
         z = np.asarray(self.growth * years)
         small = np.abs(z) < 1e-2  # where the exact form cancels
         series = 1 / 3 + z * (1 / 4 + z * (7 / 60 + z / 24))
         exact = (exprel(2 * z) - 2 * exprel(z) + 1) / np.where(small, 1.0, z * z)
-        return self.volatility**2 / 2 * years**3 * np.where(small, series, exact)
+        return cast(Values, self.volatility**2 / 2 * years**3 * np.where(small, series, exact))
 
     def forward(self, years: Values) -> Values:
         convexity = (self.volatility * self.loading(years)) ** 2 / 2
@@ -86,10 +87,12 @@ class SquareRoot(Factor):
     def _speed(self) -> float:
         return math.sqrt(self.growth**2 + 2 * self.volatility**2)
 
-    def loading(self, years: Values) -> Values:
+    def loading(self, years: Values) -> Array:
         speed = self._speed
         decayed = years * exprel(-speed * years)
-        return 2 * decayed / (2 * np.exp(-speed * years) + (speed - self.growth) * decayed)
+        return np.asarray(
+            2 * decayed / (2 * np.exp(-speed * years) + (speed - self.growth) * decayed)
+        )
 
     def constant(self, years: Values) -> Values:
         if not self.inflow:
@@ -97,7 +100,7 @@ class SquareRoot(Factor):
         # Cox, Ingersoll and Ross's formula, rearranged to stay finite at zero volatility.
         total, decayed = self._speed - self.growth, years * exprel(-self._speed * years)
         y = np.minimum(-(self.volatility**2) * decayed / total, -1e-300)
-        return -2 * self.inflow / total * (years - decayed * np.log1p(y) / y)
+        return cast(Values, -2 * self.inflow / total * (years - decayed * np.log1p(y) / y))
 
     def forward(self, years: Values) -> Values:
         loading = self.loading(years)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.mortality.base import EXTINCT, Lives, Mortality, NoDeaths
+from hedgesim.mortality.base import EXTINCT, Factors, Lives, Mortality
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import INSTANT
 
@@ -81,25 +81,25 @@ class RandomLives(Lives):
         self._year = 0
 
     @abstractmethod
-    def move(self, years: float) -> dict[str, Values]:
+    def move(self, years: float) -> Factors:
         """Move from `time` to `years`, and return `survival` and the model's own state."""
 
-    def advance(self, years: Values) -> dict[str, Values]:
+    def advance(self, years: Values) -> Factors:
         if np.ndim(years):
             raise InputError("stochastic mortality follows one cohort: use a life table for a book")
         while self._year + 1 < years + INSTANT:
             self._year += 1
             self._on_anniversary = np.maximum(self._move(self._year)["survival"], 1e-300)
-        factors = self._move(years)
+        factors = self._move(float(years))
         return factors | {THIS_YEAR: factors["survival"] / self._on_anniversary}
 
-    def _move(self, years: float) -> dict[str, Values]:
+    def _move(self, years: float) -> Factors:
         factors = self.move(max(float(years), self.time))
         self.time = max(float(years), self.time)
         return factors
 
 
-def scaled(factors: Mapping[str, Any], scale: float) -> dict[str, Values]:
+def scaled(factors: Mapping[str, Any], scale: float) -> Factors:
     """Return a cohort's factors as they are if its force is multiplied by `scale`."""
     shares = {name: factors[name] for name in ("survival", THIS_YEAR) if name in factors}
     forces = {name: factors[name] * scale for name in (FORCE, FIRST_FACTOR) if name in factors}
@@ -109,7 +109,7 @@ def scaled(factors: Mapping[str, Any], scale: float) -> dict[str, Values]:
 
 def greek_names(mortality: Mortality) -> tuple[str, ...]:
     """Return the mortality Greeks that a model defines."""
-    if isinstance(mortality, NoDeaths):
+    if not mortality.has_deaths:
         return ()
     return ("mortality", "mortality_gamma", *getattr(mortality, "factor_greeks", ()))
 

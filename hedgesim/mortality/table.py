@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from hedgesim.mortality.base import EXTINCT, Mortality
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import INSTANT
 
+if TYPE_CHECKING:
+    from hedgesim.data.mortality.life_table import LifeTable
+
 _NEGLIGIBLE = 1e-3
 
 
@@ -22,13 +25,13 @@ class TableMortality(Mortality, LifeTableSource):
     model: Literal["table"] = "table"
 
     @cached_property
-    def _table(self) -> Values:
+    def _table(self) -> "LifeTable":
         from hedgesim.data.mortality.life_files import load_life_table
 
         return load_life_table(self)
 
     @cached_property
-    def _curves(self) -> dict[float, tuple[Values, Array]]:
+    def _curves(self) -> dict[float, tuple[Array, Array]]:
         return {}
 
     def _curve(self, age: float | None) -> tuple[Array, Array]:
@@ -37,18 +40,18 @@ class TableMortality(Mortality, LifeTableSource):
             raise InputError("contract.age is missing: a life table needs it")
         if age not in self._curves:
             alive = np.concatenate(([1.0], np.cumprod(1 - self._table.rates(math.floor(age)))))
-            years = np.arange(alive.size) - age % 1
+            years = np.arange(alive.size, dtype=float) - age % 1
             self._curves[age] = years, alive / np.interp(0.0, years, alive)
         return self._curves[age]
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         birthdays, alive = self._curve(age)
         if alive[-1] > 0 and np.max(years) > birthdays[-1] + INSTANT:
             raise InputError(
                 f"{self._table.name} ends at age {self._table.last_age}, but a life aged {age:g}"
                 f" is followed for {np.max(years):g} years: shorten the term or use a longer table"
             )
-        return np.interp(years, birthdays, alive)
+        return cast(Array, np.interp(years, birthdays, alive))
 
     def lifespan(self, age: float | None) -> float:
         birthdays, alive = self._curve(age)

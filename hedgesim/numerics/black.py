@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Values
 
 
 class Black(NamedTuple):
     """An undiscounted option value and its derivatives."""
 
-    value: Values
-    delta: Values
+    value: Array
+    delta: Array
     """By the forward."""
-    gamma: Values
-    vega: Values
+    gamma: Array
+    vega: Array
     """By the deviation."""
 
 

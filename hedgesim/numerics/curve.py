@@ -1,13 +1,15 @@
 """Yield curves with piecewise-constant forward rates, and their bootstrap from quotes."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from hedgesim.core.errors import InputError
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Like
 
 _FAR = 1000.0
+_COMPARED = np.array([0.02, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +40,14 @@ class Curve:
         tenors = np.concatenate(([0.0], knots, [_FAR]))
         return cls(tenors, np.concatenate(([0.0], np.cumsum(np.diff(tenors) * forwards))))
 
-    def exponent(self, years: Values) -> Values:
-        return np.interp(years, self.tenors, self.exponents)
+    def exponent(self, years: Like) -> Like:
+        return cast(Like, np.interp(years, self.tenors, self.exponents))
 
-    def discount(self, years: Values) -> Values:
-        return np.exp(-self.exponent(years))
+    def discount(self, years: Like) -> Like:
+        return cast(Like, np.exp(-self.exponent(years)))
 
-    def zero_rate(self, years: Values) -> Values:
-        return self.exponent(years) / years
+    def zero_rate(self, years: Like) -> Like:
+        return cast(Like, np.divide(self.exponent(years), years))
 
     @property
     def short_rate(self) -> float:
@@ -54,6 +56,37 @@ class Curve:
     def shifted(self, shift: float) -> "Curve":
         """Return the curve with every rate higher by `shift`."""
         return Curve(self.tenors, self.exponents + shift * self.tenors)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.tenors.size == 2
+
+    def plus(self, other: "Curve") -> "Curve":
+        """Return the curve whose rates are the sum of the two's."""
+        if other.is_flat:
+            return self.shifted(other.short_rate)
+        tenors = np.union1d(self.tenors, other.tenors)
+        return Curve(tenors, self.exponent(tenors) + other.exponent(tenors))
+
+    def rolled(self, years: float) -> "Curve":
+        """Return the curve that the forward rates foretell after `years`."""
+        if self.is_flat or not years:
+            return self
+        later = self.tenors > years + 1e-9
+        exponents = self.exponents[later] - self.exponent(years)
+        return Curve(np.append(0.0, self.tenors[later] - years), np.append(0.0, exponents))
+
+    def after(self, years: float) -> "Curve":
+        """Return a curve with no interest for `years`, which then rolls into this one."""
+        if not years:
+            return self
+        return Curve(np.append(0.0, self.tenors + years), np.append(0.0, self.exponents))
+
+    def agrees(self, other: "Curve") -> bool:
+        """Return whether the two are the same curve, but for rounding."""
+        if self.is_flat and other.is_flat:
+            return abs(self.short_rate - other.short_rate) < 1e-12
+        return bool(np.abs(self.exponent(_COMPARED) - other.exponent(_COMPARED)).max() < 1e-11)
 
 
 def bootstrap(tenors: Array, quotes: Array, par: bool = True) -> list[Curve]:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hedgesim.numerics.arrays import Array, Integers, Values
+from hedgesim.numerics.arrays import Array, Complex, Integers
 from hedgesim.numerics.jit import inline, kernel
 
 _TERMS = 12
@@ -18,7 +18,7 @@ _LARGEST_NORM = 0.4  # at which that many terms are exact to rounding
 _CHUNK = 32
 
 
-def row_sums(matrices: Values, directions: Values, times: Array, counts: Integers) -> Values:
+def row_sums(matrices: Complex, directions: Complex, times: Array, counts: Integers) -> Complex:
     """Return exp(A t)·1 for each matrix A and time t, then its derivative along each direction.
 
     `matrices` is (N, K, K). `directions` is (P, N, K): the diagonals of changes in A. Only the
@@ -59,7 +59,7 @@ def _multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @kernel
-def _row_sums(stacked: Values, norms: Array, times: Array, counts: Integers, out: Values) -> None:
+def _row_sums(stacked: Complex, norms: Array, times: Array, counts: Integers, out: Complex) -> None:
     depth, size = stacked.shape[:2]
     shape = (depth, size, size, 2, _CHUNK)
     scaled, power, spare = np.zeros(shape), np.zeros(shape), np.zeros(shape)

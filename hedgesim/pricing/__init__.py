@@ -6,6 +6,7 @@ ENGINES = Registry(
     "engine",
     __name__,
     closed_form="closed_form:ClosedFormEngine",
+    european="strip_engine:EuropeanEngine",
     pde="pde.engine:PdeEngine",
     pde_mortality="pde_mortality:MortalityPdeEngine",
     fourier="fourier.engine:FourierEngine",
@@ -17,23 +18,12 @@ ENGINES = Registry(
     inflation_closed_form="inflation.engine:InflationClosedFormEngine",
 )
 
-ENGINES_BY_MODEL = {
-    "black_scholes": ("closed_form", "fourier", "pde_mortality", "pde", "regression"),
-    "regime_switching": ("fourier", "pde_mortality", "pde", "regression"),
-    "heston_hull_white": ("heston_fourier", "heston_pde", "method_of_lines", "regression"),
-    "jarrow_yildirim": ("inflation", "inflation_closed_form"),
-}
-"""The engines of each assumed market. The first that can value a contract is the default."""
-
 PRICERS = Registry(
-    "model for pricing instruments",
+    "pricer",
     __name__,
-    black_scholes="black_scholes_pricer:BlackScholesPricer",
-    regime_switching="fourier.pricer:RegimePricer",
-    heston_hull_white="heston.pricer:HestonPricer",
-    jarrow_yildirim="inflation.pricer:InflationPricer",
+    black="pricer:BlackPricer",
+    regimes="fourier.pricer:RegimePricer",
+    heston="heston.pricer:HestonPricer",
+    jumps="jump_pricer:JumpPricer",
+    inflation="inflation.pricer:InflationPricer",
 )
-"""Who values instruments under each market model."""
-
-DERIVED_PRICERS = Registry("instrument", __name__, q_forward="q_forward:QForwardPricer")
-"""Instruments valued alike under every market model, from that model's own pricer."""

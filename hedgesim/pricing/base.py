@@ -2,89 +2,38 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeInt
 
-from hedgesim.behaviour.base import Behaviour
-from hedgesim.contracts.base import Agenda, Contract, Survival
+from hedgesim.contracts.base import Contract
 from hedgesim.contracts.variable_annuity import VariableAnnuity
-from hedgesim.core.spec import Spec
-from hedgesim.instruments.base import Security
-from hedgesim.markets.base import Market
-from hedgesim.mortality.base import Mortality, NoDeaths
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.fair_fee import solve_fee
-from hedgesim.state.market import Greeks, MarketState
-
-
-class EngineSettings(Spec):
-    """Which engine values the contract, and how finely."""
-
-    name: str | None = None
-    """The engine. The default is the best that supports the contract and assumed market."""
-    refinement: int = Field(default=0, ge=-2, le=4)
-    """Each step up halves the spacing of an engine's grids."""
-    paths: int | None = Field(default=None, ge=1000)
-    """The paths on which a simulation engine is fitted."""
-    seed: NonNegativeInt = 0
-    """The seed of those paths."""
-
-
-@dataclass(frozen=True)
-class Basis:
-    """A contract and the assumptions under which it is valued: all that an engine sees."""
-
-    contract: Contract
-    market: Market
-    mortality: Mortality
-    behaviour: Behaviour
-    settings: EngineSettings
-    steps_per_year: float = 12
-    """How often a holder who may surrender at any time considers it, unless they are optimal."""
-    paths: int = 1
-    """The paths that the engine will be asked about at each date."""
-    in_history: bool = False
-    """Whether the market's curve and volatility may change every day."""
-
-    @property
-    def survival(self) -> Survival:
-        return partial(self.mortality.survival, self.contract.age)
-
-    @property
-    def has_deaths(self) -> bool:
-        return not isinstance(self.mortality, NoDeaths)
-
-    @property
-    def agenda(self) -> Agenda:
-        return self.contract.agenda(self.has_deaths, self.behaviour.surrenders)
-
-    @property
-    def is_american(self) -> bool:
-        """Whether the holder surrenders optimally at any instant."""
-        contract = self.contract
-        anytime = isinstance(contract, VariableAnnuity) and contract.surrender.when == "anytime"
-        return anytime and self.behaviour.model == "optimal"
-
-    def but(self, **changes: Any) -> "Basis":
-        return replace(self, **changes)
+from hedgesim.pricing.pricer import Pricer, pricer_for
+from hedgesim.state.market import MarketState
+from hedgesim.state.prices import Prices
+from hedgesim.state.sensitivity import Greeks
 
 
 class Engine(ABC):
     """Values a contract for a whole block of paths. It solves once, on first use, then answers."""
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "plug-in"
+    simulates: ClassVar[bool] = False
+    """Whether `engine.paths` and `engine.seed` mean anything to it."""
+    has_grid: ClassVar[bool] = True
+    """Whether `engine.refinement` does."""
 
     def __init__(self, basis: Basis) -> None:
         self.basis = basis
 
     @classmethod
-    @abstractmethod
     def refusal(cls, basis: Basis) -> str | None:
         """Return why this engine cannot value `basis`, as a clause, or None if it can."""
+        return None
 
     @classmethod
     def suits(cls, basis: Basis) -> bool:
@@ -92,9 +41,17 @@ class Engine(ABC):
         return True
 
     @property
-    @abstractmethod
     def greeks(self) -> tuple[str, ...]:
-        """The names that `value` can be asked for."""
+        """The names that `value` can be asked for. Any other Greek is found by bumping."""
+        return ("value",)
+
+    def prices(self, market: MarketState) -> Prices:
+        """Return the assumed model's prices of bonds and options."""
+        return self._pricer.on(market)
+
+    @cached_property
+    def _pricer(self) -> Pricer:
+        return pricer_for(self.basis)
 
     @abstractmethod
     def value(self, exposure: Any, market: MarketState, greeks: Collection[str]) -> Greeks:
@@ -151,18 +108,3 @@ class Engine(ABC):
     def net_liability(self, market: MarketState, rough: bool) -> float:
         """Return the net liability of the sale. If `rough`, speed matters more than accuracy."""
         return self.quote(market, ())["net_liability"]
-
-
-class Pricer(ABC):
-    """Values instruments under one market model."""
-
-    def __init__(self, basis: Basis) -> None:
-        self.basis = basis
-
-    @abstractmethod
-    def value(self, security: Security, market: MarketState, greeks: Collection[str]) -> Greeks:
-        """Return `greeks` for one unit, after the day's coupon and before expiry.
-
-        `delta` and `gamma` are per unit of the index. A Greek left out is zero. Raise
-        `InputError` for a security that this model cannot value.
-        """

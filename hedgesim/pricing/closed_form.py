@@ -1,4 +1,4 @@
-"""Maturity and death benefits under Black-Scholes, on any yield curve.
+"""Maturity and death benefits under Black-Scholes, on any curve and term structure of volatility.
 
     net liability = Σ chance of a claim at t × put(t) − Σ fee × chance of paying it × account
 
@@ -11,29 +11,36 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
-from hedgesim.markets.black_scholes import BlackScholes
+from hedgesim.markets.lognormal import LognormalMarket
 from hedgesim.numerics.arrays import Array
 from hedgesim.numerics.jit import kernel
 from hedgesim.pricing import strip
-from hedgesim.pricing.base import Basis, Engine
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _FEW_PATHS = 16
+_GREEKS = ("value", "delta", "gamma", "rho", "vega")
 _Puts: TypeAlias = tuple[Array, Array, Array, Array]
 """Their years to expiry, chances, shares of the account kept, and roll-up factors."""
 
 
 class ClosedFormEngine(Engine):
     name = "closed_form"
-    greeks = ("value", "delta", "gamma", "rho", "vega")
+    has_grid = False
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
         assert isinstance(basis.contract, VariableAnnuity)
         self._rules = basis.contract.rules(basis.survival)
         self._known: tuple[float, float, dict[str, _Puts]] = math.nan, 0.0, {}
+
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        return _GREEKS + self.basis.key_rates.names
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
@@ -44,16 +51,20 @@ class ClosedFormEngine(Engine):
         """On many paths, looking up a solved surface is several times quicker."""
         return basis.paths <= _FEW_PATHS and not basis.mortality.stochastic
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
-        assert isinstance(self.basis.market, BlackScholes)
-        curve, volatility = self.basis.market.conditions(market)
-        annuity, legs = self._left(exposure.time)
-        found = np.zeros((len(self.greeks), exposure.account.size))
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
+        assert isinstance(self.basis.market, LognormalMarket)
+        conditions, keys = self.basis.market.conditions(market), self.basis.key_rates
+        (annuity, legs), buckets = self._left(exposure.duration), keys.among(greeks)
+        found = np.zeros((len(_GREEKS) + len(buckets), exposure.account.size))
         found[0], found[1] = -annuity * exposure.account, -annuity
         for rider, leg in legs.items():
-            bonds = curve.discount(leg[0])
-            _add_puts(exposure.account, exposure.bases[rider], *leg, bonds, volatility, found)
-        return dict(zip(self.greeks, found, strict=True))
+            years = leg[0]
+            weights = np.array([keys.weights(name, years) for name in buckets]).reshape(
+                -1, years.size
+            )
+            terms = conditions.curve.discount(years), conditions.volatility(years), weights
+            _add_puts(exposure.account, exposure.bases[rider], *leg, *terms, found)
+        return dict(zip((*_GREEKS, *buckets), found, strict=True))
 
     def _left(self, time: float) -> tuple[float, dict[str, _Puts]]:
         """Return the value of fees on a unit of account, and each rider's puts."""
@@ -62,7 +73,7 @@ class ClosedFormEngine(Engine):
         rules = self._rules
         since, puts, income = strip.strip(rules, time)
         annuity = float(strip.chances(income, rules, since) @ income.kept)
-        legs = {}
+        legs: dict[str, _Puts] = {}
         for rider, leg in puts.items():
             growth = np.ones(leg.dates.size) * rules.riders[rider].growth(leg.dates)
             legs[rider] = leg.dates - time, strip.chances(leg, rules, since), leg.kept, growth
@@ -79,13 +90,14 @@ def _add_puts(
     kept: Array,
     growth: Array,
     bond: Array,
-    volatility: float,
+    volatility: Array,
+    key_rates: Array,
     found: Array,
 ) -> None:
-    """Add a strip of puts to `found`, which is over (value and each Greek, path)."""
+    """Add a strip of puts to `found`, which is over (value, each Greek and key rate, path)."""
     for k in range(years.size):
         root = math.sqrt(years[k])
-        deviation = max(volatility * root, 1e-12)
+        deviation = max(volatility[k] * root, 1e-12)
         for i in range(account.size):
             fund, strike = max(account[i] * kept[k], 1e-100), base[i] * growth[k] * bond[k]
             upper = math.log(fund / max(strike, 1e-200)) / deviation + deviation / 2
@@ -97,3 +109,5 @@ def _add_puts(
             found[2, i] += density * kept[k] ** 2 / (fund * deviation)
             found[3, i] -= cash * years[k]
             found[4, i] += density * fund * root
+            for key in range(len(key_rates)):
+                found[5 + key, i] += cash * key_rates[key, k]

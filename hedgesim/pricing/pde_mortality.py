@@ -14,14 +14,15 @@ from typing import Literal, Self
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.mortality.base import Mortality
 from hedgesim.mortality.stochastic import THIS_YEAR, greek_names, multipliers, outlook
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _POWERS = (0, 1, 2, 3)
 _BUMP = 0.01
@@ -38,13 +39,15 @@ class _Nearby(Mortality):
     term: float
     power: int
 
-    def survival(self, age: float | None, years: Values) -> Values:
+    def survival(self, age: float | None, years: Values) -> Array:
         alive = self.expected.survival(age, years)
         if not self.power:
             return alive * np.exp(-_BUMP * years / self.term)
         last = self.expected.survival(age, self.term)
-        scale = np.clip(-np.log(max(last, 1e-300)), 1e-12, 3.0)
-        return alive * np.exp(-_BUMP * (-np.log(np.maximum(alive, 1e-300)) / scale) ** self.power)
+        scale = np.clip(-np.log(np.maximum(last, 1e-300)), 1e-12, 3.0)
+        return np.asarray(
+            alive * np.exp(-_BUMP * (-np.log(np.maximum(alive, 1e-300)) / scale) ** self.power)
+        )
 
 
 def _nearby(basis: Basis) -> list[Mortality]:
@@ -102,25 +105,27 @@ class MortalityPdeEngine(PdeEngine):
         twin._others = [engine.for_block() for engine in self._others]
         return twin
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         return self._mixed("value", exposure, market, greeks)
 
-    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def at_issue(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str]
+    ) -> Greeks:
         return self._mixed("at_issue", exposure, market, greeks)
 
     def _mixed(
-        self, method: str, exposure: Holding, market: MarketState, greeks: Collection[str]
+        self, method: str, exposure: PolicyState, market: MarketState, greeks: Collection[str]
     ) -> Greeks:
         own = [name for name in self._by_mortality if name in greeks]
         names = {"value", *greeks} - set(own)
         found: Greeks = getattr(PdeEngine, method)(self, exposure, market, names)
-        if exposure.time < INSTANT:  # mortality has not yet moved
+        if exposure.duration < INSTANT:  # mortality has not yet moved
             if not own:
                 return found
             names = {"value"}
         others = [getattr(engine, method)(exposure, market, names) for engine in self._others]
         gaps = {name: np.array([other[name] for other in others]) - found[name] for name in names}
-        surprise, *derivatives = self._mixtures(float(exposure.time), market, own)
+        surprise, *derivatives = self._mixtures(exposure.duration, market, own)
         for name, mixture in zip(own, derivatives, strict=True):
             found[name] = (mixture * gaps["value"]).sum(axis=0)
         return found | {name: found[name] + (surprise * gaps[name]).sum(axis=0) for name in names}
@@ -133,8 +138,8 @@ class MortalityPdeEngine(PdeEngine):
         alive: Values = 1.0
         if getattr(basis.contract, "death_timing", None) == "anniversary":
             since = float(np.floor(now + INSTANT))
-            alive = market.factors.get(THIS_YEAR) if mortality.stochastic else None
-            alive = _changes(basis, [], since, np.array([now]))[0, 0] if alive is None else alive
+            seen = market.factors.get(THIS_YEAR) if mortality.stochastic else None
+            alive = _changes(basis, [], since, np.array([now]))[0, 0] if seen is None else seen
         expected, *changes = _changes(basis, self._nearby, since, dates)
         inverse = np.linalg.pinv(changes, _RESOLVED)
         curves, weights = outlook(mortality, age, now, dates, market.factors)

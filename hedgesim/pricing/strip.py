@@ -7,7 +7,7 @@ import numpy as np
 from hedgesim.contracts.rules import Rules
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.state.calendar import INSTANT
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -54,8 +54,8 @@ def refusal(basis: Basis) -> str | None:
 def strip(rules: Rules, now: float) -> Strip:
     """Return what is left of the contract after the events `now` years from issue."""
     year = np.floor(now + INSTANT)
-    anniversaries = np.arange(year + 1, rules.term - INSTANT)
-    ends = np.append(anniversaries, rules.term)
+    anniversaries = np.arange(year + 1, rules.years - INSTANT)
+    ends = np.append(anniversaries, rules.years)
     starts = np.append(now, anniversaries)
     # The first piece is integrated in the root of time, where a put near the money is smooth.
     widths = (ends - starts)[:, None]

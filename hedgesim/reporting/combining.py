@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hedgesim.reporting import words
+from hedgesim.reporting import formatting
 from hedgesim.studies.result import Result
 
 RUN = "run"
@@ -46,7 +46,7 @@ def combine(results: Sequence[Result]) -> Result:
         for name in dict.fromkeys(name for result in results for name in result.tables)
     }
     manifest = results[0].manifest | {"variants": variants, "notes": notes, "inputs": inputs}
-    manifest["title"] = f"A comparison of {words.listed(runs)}"
+    manifest["title"] = f"A comparison of {formatting.listed(runs)}"
     return Result(manifest, paths, ledger, results[0].events.iloc[:0], profile, tables)
 
 

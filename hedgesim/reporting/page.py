@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from hedgesim.reporting import words
+from hedgesim.reporting import formatting
 from hedgesim.reporting.drawing import svg_of
 from hedgesim.reporting.parts import Column, Kind, Section, Table
 from hedgesim.reporting.subject import Subject
@@ -36,7 +36,7 @@ def render(subject: Subject, lead: str, findings: list[str], sections: list[Sect
         findings=findings,
         warnings=[note.text for note in result.notes if note.level == "warning"],
         sections=sections,
-        created=words.day(result.manifest["created"]),
+        created=formatting.day(result.manifest["created"]),
         version=result.manifest["packages"]["hedgesim"],
         lay_out=lambda table: _lay_out(subject, table),
         svg=lambda chart: Markup(svg_of(chart)),
@@ -99,10 +99,10 @@ def _is_extreme(share: float) -> bool:
 def _column(subject: Subject, frame: pd.DataFrame, name: str, column: Column) -> _Laid:
     writers: dict[Kind, Callable[[Any], str]] = {
         "money": subject.money.figure,
-        "percent": lambda share: words.percent(share, 2 if _is_extreme(share) else 1),
-        "whole": lambda number: words.fixed(number, 0),
-        "estimate": words.general,
-        "general": words.cell,
+        "percent": lambda share: formatting.percent(share, 2 if _is_extreme(share) else 1),
+        "whole": lambda number: formatting.fixed(number, 0),
+        "estimate": formatting.general,
+        "general": formatting.cell,
     }
 
     def write(value: Any) -> str:

@@ -12,7 +12,7 @@ from hedgesim.analytics.measures import Measures, level_name
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
-from hedgesim.reporting import words
+from hedgesim.reporting import formatting
 from hedgesim.reporting.combining import RUN
 from hedgesim.strategies.hedge import UNHEDGED
 from hedgesim.studies.result import Result
@@ -57,7 +57,7 @@ class Subject:
         few = variant is None and len(self.variants) <= _SIDE_BY_SIDE
         self.shown = list(self.variants) if few else [self.focus]
         """The variants that are shown side by side."""
-        self.money = words.Money(self.variants[self.focus]["premium"])
+        self.money = formatting.Money(self.variants[self.focus]["premium"])
         self.level = settings.levels[0]
         self.tail = f"tvar{level_name(self.level)}"
         """The column of `figures` that stands for the tail."""
@@ -105,7 +105,7 @@ class Subject:
 
     @property
     def tail_heading(self) -> str:
-        return f"TVaR {words.level(self.level)}"
+        return f"TVaR {formatting.level(self.level)}"
 
     @property
     def path_noun(self) -> str:

@@ -9,11 +9,10 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from hedgesim.contracts.base import Stage
-from hedgesim.core.errors import InputError
-from hedgesim.instruments.base import Index, Security
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.instruments.base import Security
+from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.numerics.jit import kernel
-from hedgesim.simulation.attribution_step import Ask, Lines, Opening, Step
+from hedgesim.simulation.attribution_step import Ask, Exposure, Lines, Opening, Step, add
 from hedgesim.simulation.business import EXPERIENCE
 from hedgesim.simulation.clock import Duty
 from hedgesim.simulation.desk import ISSUE, RECORD, Desk
@@ -22,7 +21,7 @@ from hedgesim.simulation.output import Columns, Piece
 from hedgesim.simulation.run import Run
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
 LINES = (
     *("sale", "equity", "gamma", "rates", "volatility", "inflation", "time_decay", "fees"),
@@ -42,7 +41,9 @@ def attributed_paths(run: Run) -> int:
 class _Side:
     """The lines of the liability or of one hedge."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, parts: Collection[str]) -> None:
+        self._clock = run.clock
+        self._parts = {name: np.zeros((run.kept, run.clock.times.size)) for name in parts}
         self._today, self._used = (
             np.zeros((len(LINES), run.block.paths)),
             np.zeros(len(LINES), bool),
@@ -57,10 +58,14 @@ class _Side:
         self._so_far[name] = level
         return change
 
-    def add(self, lines: Lines, units: Values = None) -> None:
-        for name, amount in lines.items():
-            self._today[_ROW[name]] += amount if units is None else amount * units
-            self._used[_ROW[name]] = True
+    def add(self, lines: Lines, units: Values | None = None) -> None:
+        for name, each in lines.items():
+            if name in _ROW:
+                self._today[_ROW[name]] += each if units is None else each * units
+                self._used[_ROW[name]] = True
+            elif (part := self._parts.get(name)) is not None:
+                amount = np.atleast_1d(each if units is None else each * units)
+                part[:, self._clock.tick] += amount[: len(part)]
 
     def close(self, total: Values, tick: int) -> None:
         self._today[-1], self._used[-1] = total, True
@@ -69,6 +74,13 @@ class _Side:
     def periods(self) -> Columns:
         lines = self._periods.reshape(len(LINES), -1)
         return dict(zip(LINES, lines, strict=True)) | {"total": lines.sum(axis=0)}
+
+    def factors(self) -> Columns:
+        """Return the parts of `equity` and `rates`. What no key rate explains is `rates.other`."""
+        parts = {name: part.ravel() for name, part in self._parts.items()}
+        if keyed := [part for name, part in parts.items() if name.startswith("rates.")]:
+            parts["rates.other"] = self._periods[_ROW["rates"]].ravel() - sum(keyed)
+        return parts
 
     def totals(self) -> Columns:
         sizes = {"gross": self._gross[1:-1].sum(axis=0), "gross_unexplained": self._gross[-1]}
@@ -79,12 +91,19 @@ class _Side:
 class Attribution:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._liability, self._hedges = _Side(run), [_Side(run) for _ in run.desks]
-        self._owed: tuple[Opening, Greeks] | None = None
+        market, keys, shocks = run.market, run.valuation.basis.settings.key_rates, run.plan.shocks
+        moves = run.plan.world.is_history or (shocks is not None and shocks.rates is not None)
+        self._by_key_rate = bool(keys and moves and market.curve and run.kept)
+        self._parts = [f"equity.{name}" for name in market.indices] * (len(market.indices) > 1)
+        self._parts += [f"rates.{key:g}" for key in keys or ()] * self._by_key_rate
+        self._liability, *self._hedges = (
+            _Side(run, self._parts) for _ in range(len(run.desks) + 1)
+        )
+        self._owed: tuple[Opening, Exposure] | None = None
         self._quoted: Opening | None = None
         self._earlier = run.valuation
         """Values today under the models with which the step began."""
-        self._units: dict[object, tuple[Security, Greeks]] = {}
+        self._units: dict[object, tuple[Security, Exposure]] = {}
         """One unit of each security that is held, once however many hedges hold it."""
         self._held: list[list[tuple[object, Array]]] = [[] for _ in run.desks]
         self._keys: dict[Security, object] = {}
@@ -110,7 +129,7 @@ class Attribution:
             self._open()
 
     def _ask_liability(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
-        offered = self._run.liabilities.greeks
+        offered = valuation.greeks
         return valuation.liability([name for name in greeks if name in offered])
 
     def _close_liability(self) -> None:
@@ -128,25 +147,26 @@ class Attribution:
             opening, exposure = self._owed
             refitted = run.valuation.assumed is not self._earlier.assumed
             step = Step(opening, self._earlier if refitted else run.valuation)
-            lines = step.explain(exposure, self._ask_liability, bool(run.plan.overlays))
+            lines = step.explain(exposure, self._ask_liability)
             if refitted:
                 unfitted = self._earlier.liability(("value",))["value"] * run.market.discount
-                lines["volatility"] = lines.get("volatility", 0.0) + owed - unfitted
+                add(lines, self._cause_of_repricing(step.years), owed - unfitted)
             side.add(lines, -1.0)
             # Income was counted in the liability, which rises by as much once it has been received.
             side.add(booked | {"fees": fees, "time_decay": -fees})
             if opening.basis.is_american:
-                late = total + sum(lines.values()) - sum(booked.values())
+                late = total + sum(x for n, x in lines.items() if n in _ROW) - sum(booked.values())
                 side.add({"behaviour": late * self._should_have_left(exposure)})
         side.close(total, run.clock.tick)
 
-    def _should_have_left(self, exposure: Greeks) -> Values:
+    def _should_have_left(self, exposure: Exposure) -> Flags:
         """Return where the hedger expected an instant surrender, so that staying is a gain.
 
         No choice is seen to cost anything there: the liability is just the surrender charge,
         which is in proportion to the account. The gain comes as the next step's fees.
         """
-        bend = np.abs(exposure["value"] - exposure["delta"] / self._run.market.beta)
+        delta = exposure.account[0] if exposure.account else exposure.deltas[self._run.market.first]
+        bend = np.abs(exposure.greeks["value"] - delta)
         return bend < _FLAT * self._run.plan.business.premium * self._run.market.discount
 
     def _explain_units(self) -> dict[object, Lines]:
@@ -159,67 +179,57 @@ class Attribution:
         for key, (security, exposure) in self._units.items():
             ask = _asking(security) if security.expiry > run.market.time + INSTANT else None
             lines = explained[key] = step.explain(exposure, ask)
-            if security.instrument.kind == "q_forward":
-                extra = exposure["value"] * step.extra_survivors()
-                lines["mortality"] = lines.get("mortality", 0.0) + extra
+            if security.instrument.follows_survival:
+                add(lines, "mortality", exposure.greeks["value"] * step.extra_survivors())
             if repriced and ask:
                 change = run.valuation.price(security) - valuation.price(security)
-                line = "rates" if self._rates_were_shocked(step.years) else "volatility"
-                lines[line] = lines.get(line, 0.0) + change * run.market.discount
+                add(lines, self._cause_of_repricing(step.years), change * run.market.discount)
         return explained
 
-    def _rates_were_shocked(self, years: float) -> bool:
+    def _cause_of_repricing(self, years: float) -> str:
+        """Return the line for a change of model: a shock to rates, or else to volatility."""
         shocks, clock = self._run.plan.shocks, self._run.clock
         if shocks is None:
-            return False
+            return "volatility"
         before, now = (shocks.in_effect(clock.calendar, clock.time - ago) for ago in (years, 0.0))
-        return before[0] != now[0]
+        return "rates" if before[0] != now[0] else "volatility"
 
     def _close_hedge(self, desk: Desk, side: _Side) -> None:
-        so_far: Lines = {"equity": 0.0, "costs": 0.0, "others": 0.0}
-        for position in desk.positions.values():
-            name = "equity" if isinstance(position.instrument, Index) else "others"
-            so_far[name] = so_far[name] + position.gains() + position.dividends()
-            so_far["costs"] = so_far["costs"] - position.costs()
-        equity, costs, others = (side.change(name, level) for name, level in so_far.items())
-        side.add({"equity": equity, "costs": costs})
-        side.close(equity + costs + others, self._run.clock.tick)
+        """An index's whole gain is `equity`, so it needs no Greeks."""
+        total: Values = 0.0
+        for label, position in desk.positions.items():
+            gain = side.change(f"gain {label}", position.gains() + position.dividends())
+            costs = side.change(f"costs {label}", -position.costs())
+            side.add({"costs": costs})
+            if position.instrument.is_spot:
+                side.add({"equity": gain, f"equity.{position.instrument.underlying}": gain})
+            total = total + gain + costs
+        side.close(total, self._run.clock.tick)
 
     def _open(self) -> None:
         """Note the exposures with which the next step begins."""
         run, valuation = self._run, self._run.valuation
-        market, variance = run.market.copy(), self._true_variance()
-        opening = Opening(valuation, market, variance, is_liability=True)
+        market, is_known = run.market.copy(), not run.plan.world.is_history
+        truths = {name: run.paths.volatility(name) if is_known else None for name in market.indices}
+        opening = Opening(valuation, market, truths, True, self._by_key_rate)
         self._owed = opening, opening.exposure(self._ask_liability)
-        models = valuation.assumed, valuation.quoting
-        self._earlier = Valuation(run.liabilities.frozen(), run.market, *models)
+        self._earlier = valuation.frozen()
         self._units, self._quoted = {}, None
         for desk, held in zip(run.desks, self._held, strict=True):
             held.clear()
             for position in desk.positions.values():
                 security = position.security
-                if security is None or isinstance(position.instrument, Index):
+                if security is None or position.instrument.is_spot:
                     continue
                 if not position.held.any():
                     continue
                 if self._quoted is None:
-                    self._quoted = Opening(valuation, market, variance, is_liability=False)
+                    self._quoted = Opening(valuation, market, truths, False, self._by_key_rate)
                 if security not in self._keys:
                     self._keys[security] = repr(position.instrument), security.expiry
                 if (key := self._keys[security]) not in self._units:
                     self._units[key] = security, self._quoted.exposure(_asking(security))
                 held.append((key, position.held.copy()))
-
-    def _true_variance(self) -> Values:
-        """Return the index's yearly variance, which only a simulated world knows."""
-        run = self._run
-        if run.plan.world.is_history:
-            return None
-        try:
-            return np.square(run.paths.volatility())
-        except InputError:
-            volatility = getattr(run.valuation.quoting.basis.market, "cpi_volatility", None)
-            return None if volatility is None else volatility**2
 
     def pieces(self) -> Iterator[Piece]:
         run, dates = self._run, self._run.clock.times.size
@@ -234,6 +244,8 @@ class Attribution:
             if run.kept:
                 rows = {"side": np.full(keys["path"].size, word), **keys}
                 yield Piece("attribution", name, rows | side.periods())
+                if self._parts:
+                    yield Piece("attribution_factors", name, rows | side.factors())
 
 
 def _asking(security: Security) -> Ask:
@@ -242,7 +254,7 @@ def _asking(security: Security) -> Ask:
 
 @kernel
 def _post(
-    today: Array, used: Values, tick: int, periods: Array, totals: Array, gross: Array
+    today: Array, used: Flags, tick: int, periods: Array, totals: Array, gross: Array
 ) -> None:
     """Record and clear today's lines. The last comes as the total, and is left with the rest."""
     rest = today[-1]

@@ -8,11 +8,13 @@ import pandas as pd
 
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Engine
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.output import Columns
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 Log: TypeAlias = Callable[..., None]
 """Takes an event's name, and its `amount` or `units` on each path."""
@@ -24,7 +26,11 @@ class Liabilities(ABC):
     """The business on one block of paths. Every array runs over paths."""
 
     greeks: tuple[str, ...]
-    """The names that `value` can be asked for."""
+    """The names that `value` can be asked for. Any other Greek is found by bumping."""
+    by_account: bool
+    """Whether its delta, gamma and vega are as if every account were all in the first index."""
+    end: float
+    """The time of its last payment."""
 
     @abstractmethod
     def duties(self) -> Iterator[Duty]:
@@ -32,7 +38,11 @@ class Liabilities(ABC):
 
     @abstractmethod
     def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None
+        self,
+        greeks: Collection[str],
+        market: MarketState,
+        gross: bool,
+        growth: Values | None = None,
     ) -> Greeks:
         """Return at least `greeks` for all that is in force, its fund scaled by `growth`."""
 
@@ -48,9 +58,12 @@ class Liabilities(ABC):
     def describe(self) -> dict[str, Array]:
         """Return `in_force`, and the mean state of a policy in force."""
 
-    def frozen(self) -> "Liabilities":
-        """Return a twin that follows the same policies, but keeps today's engines."""
-        return self
+    @abstractmethod
+    def under(self, model: Market, coarser: bool = False) -> "Liabilities":
+        """Return a twin that follows the same policies, with engines for `model`.
+
+        `coarser` engines trade a level of refinement for speed.
+        """
 
     def exhibits(self) -> dict[str, pd.DataFrame]:
         """Return tables about how it is priced, on the first day of one path."""
@@ -76,6 +89,11 @@ class Business(ABC):
     @abstractmethod
     def times(self, calendar: Calendar, horizon: float) -> Array:
         """Return the times at which it needs the clock to tick."""
+
+    @property
+    @abstractmethod
+    def engines(self) -> list[Engine]:
+        """The hedger's."""
 
     def size(self) -> float:
         """Return an estimate of the bytes that its engines take, if that can be large."""

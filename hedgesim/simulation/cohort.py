@@ -15,7 +15,8 @@ from hedgesim.pricing.base import Engine
 from hedgesim.simulation.business import EXPERIENCE, Log
 from hedgesim.simulation.decrements import Decrements
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _MORTALITY, _BEHAVIOUR = EXPERIENCE
 
@@ -42,17 +43,26 @@ class Group:
             return self.engine
         if self.gross is None:
             raise InputError(
-                "the gross liability is not defined where the assumed behaviour weighs the fees:"
+                "the gross liability is not defined without fees, or where the assumed behaviour"
+                " weighs them:"
                 ' hedge liability = "net", or assume another behaviour'
             )
         return self.gross
 
-    def assuming(self, model: Market) -> "Group":
+    def assuming(self, model: Market, coarser: bool = False) -> "Group":
         """Return the group with another model in place of the hedger's."""
-        old = self.engine.basis.market
-        return self.with_engines(
-            lambda e: e.under(e.basis.but(market=model)) if e.basis.market is old else e
-        )
+        old, settings = self.engine.basis.market, self.engine.basis.settings
+        if model is old and not coarser:
+            return self
+        if coarser:
+            settings = settings.model_copy(update={"refinement": max(settings.refinement - 1, -2)})
+
+        def change(engine: Engine) -> Engine:
+            if engine.basis.market is not old:
+                return engine
+            return engine.under(engine.basis.but(market=model, settings=settings))
+
+        return self.with_engines(change)
 
     def with_engines(self, change: Callable[[Engine], Engine]) -> "Group":
         """Return the group with each engine changed. Shared engines stay shared."""
@@ -117,7 +127,7 @@ class Cohort:
         policies.act(replace(choice, surrender=leaving), market)
 
     def _decide(self, behaviour: Behaviour, engine: Engine | None) -> Any:
-        def value(exposure: Any) -> Values:
+        def value(exposure: Any) -> Array:
             if engine is None:
                 raise InputError(f"the behaviour {behaviour.model} must set needs_values = True")
             return engine.value(exposure, self._market, ("value",))["value"]
@@ -148,11 +158,13 @@ class Cohort:
                 self.experience[name] += surplus - self.surplus(shadow, owed)
                 after = shadow
 
-    def surplus(self, shadow: Policies | None = None, owed: Values = None) -> Values:
+    def surplus(self, shadow: Policies | None = None, owed: Values | None = None) -> Array:
         """Return the present value of cash so far, less the liability of `owed` a policy."""
         policies = shadow or self.policies
         owed = self._owed(policies) if owed is None else owed
-        total = policies.total({"value": owed}, policies.exposure(), self._market)["value"]
+        total = policies.total({"value": np.asarray(owed)}, policies.exposure(), self._market)[
+            "value"
+        ]
         return policies.net_cash() - total * self._market.discount
 
     def _owed(self, policies: Policies) -> Values:
@@ -166,7 +178,7 @@ class Cohort:
         return not isinstance(time, np.ndarray) and time > self._years - INSTANT
 
     def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values | None
     ) -> Greeks:
         engine = self.group.engine_of(gross)
         if self._has_ended:

@@ -9,7 +9,7 @@ from hedgesim.state.block import Block
 class Decrements:
     """The decrements of one group of lives. `lives` is None if they are pooled."""
 
-    def __init__(self, block: Block, group: int, lives: Values) -> None:
+    def __init__(self, block: Block, group: int, lives: int | None) -> None:
         self._lives = lives
         if lives is not None:
             self._streams = {

@@ -20,7 +20,7 @@ from hedgesim.simulation.view import DeskView
 from hedgesim.state.calendar import INSTANT, Calendar, Frequency, union
 from hedgesim.strategies.hedge import Hedge
 
-ISSUE, REBALANCE, RECORD = 1, 2, 3
+ISSUE, FOLLOW, REBALANCE, RECORD = 1, 2, 3, 4
 """The ranks within `Stage.MARK`."""
 
 
@@ -77,7 +77,7 @@ class Desk:
         for position in self.positions.values():
             series = issues(position.instrument, clock.calendar, self._business.years)
             yield from self._life(position, series)
-            rolls.update(clock.ticks([issue.bought for issue in series[1:]]))
+            rolls.update(clock.ticks(np.array([issue.bought for issue in series[1:]])))
         times = decisions(hedge, clock.calendar, clock.times[-1], self._step)
         times = times[times < min(self._end, clock.times[-1]) - INSTANT]
         filled = clock.times.searchsorted(clock.calendar.later(times, hedge.lag) - INSTANT)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Integers, Values
 from hedgesim.simulation.business import Log
 from hedgesim.simulation.clock import Clock
 from hedgesim.simulation.output import Columns, Piece
@@ -14,7 +14,7 @@ from hedgesim.simulation.output import Columns, Piece
 _FIGURES = ("units", "price", "amount", "cost")
 
 
-def dated(clock: Clock, ticks: Values) -> Columns:
+def dated(clock: Clock, ticks: Integers) -> Columns:
     """Return the `time` of each tick, and its `date` if the world has dates."""
     times = clock.times[ticks]
     dates = clock.calendar.dates(times)
@@ -33,7 +33,9 @@ class Journal:
     def _add(self, hedge: str | None, event: str, instrument: str = "", **given: Values) -> None:
         figures = np.full((len(_FIGURES), self._kept), np.nan)
         for name, values in given.items():
-            figures[_FIGURES.index(name)] = values[: self._kept] if np.ndim(values) else values
+            figures[_FIGURES.index(name)] = (
+                values[: self._kept] if isinstance(values, np.ndarray) and values.ndim else values
+            )
         self._entries[hedge].append((self._clock.tick, event, instrument, figures))
 
     def pieces(self) -> Iterator[Piece]:

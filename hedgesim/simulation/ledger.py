@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hedgesim.contracts.base import Stage
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array
 from hedgesim.simulation.business import EXPERIENCE
 from hedgesim.simulation.clock import Duty
 from hedgesim.simulation.desk import RECORD, Desk
@@ -36,6 +36,7 @@ class Ledger:
     def _record(self) -> None:
         run, market = self._run, self._run.market
         state = {"index": market.index, "discount": market.discount, **run.liabilities.describe()}
+        state |= {f"index_{name}": market.of(name).level for name in [*market.indices][1:]}
         state["liability"] = run.valuation.liability(("value",))["value"]
         self._keep(self._state, state)
         self._keep(self._flows, run.liabilities.flows())
@@ -50,7 +51,7 @@ class Ledger:
                 }
                 self._keep(self._holdings[desk.hedge.name, label], holding)
 
-    def _keep(self, rows: dict[str, list[Array]], today: dict[str, Values]) -> None:
+    def _keep(self, rows: dict[str, list[Array]], today: dict[str, Array]) -> None:
         for name, values in today.items():
             rows[name].append(values[: self._kept].copy())
 
@@ -69,7 +70,7 @@ class Ledger:
     def _tables(self, state: _Tables, desk: Desk | None) -> _Tables:
         discount = state["discount"]
 
-        def change(levels: Values) -> Array:
+        def change(levels: Array | list[Array]) -> Array:
             return np.asarray(np.diff(levels, axis=0, prepend=0.0))
 
         def paid(present_values: list[Array]) -> Array:

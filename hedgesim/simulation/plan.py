@@ -1,12 +1,13 @@
 """Everything that a worker needs to run any block of one variant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from hedgesim.markets.base import MarketPaths, World
 from hedgesim.markets.shocks import Shocks
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Pricer
+from hedgesim.pricing.pricer import Pricer
 from hedgesim.simulation.business import Business
 from hedgesim.simulation.desk import hedge_times
 from hedgesim.state.block import Block
@@ -28,13 +29,13 @@ class Overlay(Protocol):
 class Plan:
     world: World
     shocks: Shocks | None
-    overlays: list[Overlay]
+    overlays: Sequence[Overlay]
     """Laid over the world in order, after its shocks."""
     business: Business
     hedges: list[Hedge]
     assumed: Pricer
     quoting: Pricer
-    """Sets the prices at which instruments trade."""
+    """Sets the prices at which instruments trade, on the first day."""
     step: Frequency
     band_step: Frequency
     """How often a hedge with a band is reviewed."""
@@ -57,7 +58,7 @@ class Plan:
         )
 
     @property
-    def all_overlays(self) -> list[Overlay]:
+    def all_overlays(self) -> Sequence[Overlay]:
         return [self.shocks, *self.overlays] if self.shocks else self.overlays
 
     def tick_at(self, *schedules: Array) -> None:

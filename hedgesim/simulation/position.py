@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgesim.instruments.base import Index, Instrument, Security
+from hedgesim.instruments.base import Instrument, Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.jit import kernel
 from hedgesim.simulation.business import Log
@@ -22,7 +22,7 @@ class Issue(NamedTuple):
 
 def issues(instrument: Instrument, calendar: Calendar, term: float) -> list[Issue]:
     """Return every issue that a hedge lasting `term` years buys."""
-    if isinstance(instrument, Index):
+    if instrument.is_spot:
         return [Issue(0.0, np.inf, np.empty(0))]
     maturity = instrument.maturity or term
     period = maturity if instrument.roll is True else min(instrument.roll, maturity)
@@ -53,7 +53,8 @@ class Position:
         """The current issue, or None once it has expired."""
         self._cost, self._fixed_cost, self._valuation, self._log = cost, fixed_cost, valuation, log
         self._market = market = valuation.market
-        self._earns_dividends = isinstance(instrument, Index) and bool(market.dividend_yield)
+        self._index = market.of(instrument.underlying)
+        self._earns_dividends = instrument.is_spot and self._index.pays_dividends
         self.held, self.spent, self.received = np.zeros((3, market.paths))
         self.turnover, self.trades = np.zeros((2, market.paths))
         self._fixed_costs, self._dividends_missed = np.zeros((2, market.paths))
@@ -82,7 +83,7 @@ class Position:
         if self._earns_dividends or self._fixed_cost or self._log:
             units = target - self.held
             if self._earns_dividends:
-                self._dividends_missed += units * market.dividends
+                self._dividends_missed += units * self._index.dividends
             if self._fixed_cost:
                 self._fixed_costs += self._fixed_cost * (units != 0) * market.discount
             if self._log:
@@ -122,7 +123,7 @@ class Position:
     def dividends(self) -> Array:
         if not self._earns_dividends:
             return np.zeros(self._market.paths)
-        return np.asarray(self.held * self._market.dividends - self._dividends_missed)
+        return np.asarray(self.held * self._index.dividends - self._dividends_missed)
 
     def costs(self) -> Array:
         return np.asarray(self._cost * self.turnover + self._fixed_costs)

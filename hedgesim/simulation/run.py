@@ -10,7 +10,7 @@ from hedgesim.contracts.base import Stage
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array
 from hedgesim.simulation.clock import Clock, Duty
-from hedgesim.simulation.desk import Desk
+from hedgesim.simulation.desk import FOLLOW, Desk
 from hedgesim.simulation.journal import Journal
 from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.plan import Plan
@@ -31,8 +31,8 @@ class Run:
             self.paths = overlay.wrap(self.paths, block, calendar)
         self.market = self.paths.state
         self._assumed = plan.assumed.basis.market
-        observed = plan.world.is_history and self._assumed.model in OBSERVERS
-        self._observer = OBSERVERS[self._assumed.model](self._assumed) if observed else None
+        observer = self._assumed.observer if plan.world.is_history else None
+        self._observer = OBSERVERS.resolve(observer)(self._assumed) if observer else None
         self._shock = (0.0, 1.0)
         opening = self._observe()
         self.journal = Journal(self.clock, block.first, self.kept)
@@ -55,6 +55,8 @@ class Run:
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARKET, self.clock.all[1:], self._move)
         yield from self.liabilities.duties()
+        if self.plan.world.is_history:
+            yield Duty(Stage.MARK, self.clock.all, self.valuation.follow, FOLLOW)
         for desk in self.desks:
             yield from desk.duties()
 
@@ -77,11 +79,11 @@ class Run:
 
     def _price_with(self, assumed: Market) -> None:
         self._assumed = assumed
-        shared = self.plan.quoting is self.plan.assumed
-        quoting = assumed if shared else self.plan.quoting.basis.market
+        quoting = self.plan.world.quoted_by(assumed)
+        is_shared = quoting is assumed  # a hedger who prices as the world does sees its shocks
         if self._shock != (0.0, 1.0):
-            quoting = quoting.shocked(*self._shock) or quoting
-        self.valuation.use(quoting if shared else assumed, quoting)
+            quoting = quoting.shocked(*self._shock)
+        self.valuation.use(quoting if is_shared else assumed, quoting)
 
     def tables(self) -> list[Piece]:
         """Return the tables of the strategies, the business and the hedger's estimates."""

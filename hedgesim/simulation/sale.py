@@ -12,16 +12,18 @@ from hedgesim.behaviour.mass_lapse import MassLapse, Wave
 from hedgesim.contracts.base import CASH_FLOWS, Agenda, Contract, Stage
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market
-from hedgesim.mortality.base import Mortality, NoDeaths
+from hedgesim.mortality.base import Mortality
 from hedgesim.mortality.stochastic import scaled
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Engine
 from hedgesim.simulation.business import EXPERIENCE, Business, Liabilities, Log
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.cohort import Cohort, Group
 from hedgesim.simulation.decrements import Decrements, chance_of_death
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar, Frequency, union
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 
 @dataclass
@@ -38,7 +40,15 @@ class Sale(Business):
 
     def __post_init__(self) -> None:
         self.years, self.premium = self.contract.years, self.contract.size
-        self.greeks = self.groups[0].engine.greeks
+        self.greeks = tuple(
+            name
+            for name in self.groups[0].engine.greeks
+            if all(name in group.engine.greeks for group in self.groups)
+        )
+
+    @property
+    def engines(self) -> list[Engine]:
+        return [group.engine for group in self.groups]
 
     @property
     def assumed_mortality(self) -> Mortality:
@@ -46,7 +56,7 @@ class Sale(Business):
 
     @property
     def has_deaths(self) -> bool:
-        return not all(isinstance(m, NoDeaths) for m in (self.mortality, self.assumed_mortality))
+        return self.mortality.has_deaths or self.assumed_mortality.has_deaths
 
     @property
     def agenda(self) -> Agenda:
@@ -75,17 +85,18 @@ class _Sold(Liabilities):
         self._sale, self._market, self._clock = sale, market, clock
         self._agenda = sale.agenda
         self._years = self._policy_years()
-        self.greeks = sale.greeks
+        self.greeks, self.end = sale.greeks, float(clock.calendar.times(sale.years))
+        self.by_account = sale.contract.has_account
         self._lives = sale.mortality.start(sale.contract.age, block)
         self._follow_lives()
         self._settled = self._snapshot()
         self._as_assumed = sale.mortality is sale.assumed_mortality and not (
             sale.mortality.stochastic or sale.mortality_scale != 1 or sale.lives
         )
-        shares: Values = [group.share for group in sale.groups]
+        shares = np.array([group.share for group in sale.groups])
         if sale.lives is not None:
             draw = block.stream("groups").generator.multinomial
-            shares = draw(sale.lives, np.divide(shares, sum(shares)), block.paths).T / sale.lives
+            shares = draw(sale.lives, shares / shares.sum(), block.paths).T / sale.lives
         self._cohorts = []
         for number, (group, share) in enumerate(zip(sale.groups, shares, strict=True)):
             survival = partial(sale.mortality.survival, sale.contract.age)
@@ -125,7 +136,7 @@ class _Sold(Liabilities):
         for stage, due in ticks.items():
             yield Duty(stage, due, actions[stage])
         eventful = {*ticks.get(Stage.DEATH, ()), *ticks.get(Stage.ACTION, ())}
-        if sale.mass_lapse:
+        if sale.mass_lapse and clock.last:
             wave = Wave(sale.mass_lapse, self._market)
             watched = clock.ticks(sale.mass_lapse.times(clock.calendar, clock.times[-1], sale.step))
             open_ticks = [tick for tick in watched if self._years[tick] < sale.years]
@@ -193,9 +204,11 @@ class _Sold(Liabilities):
         engine.value(cohort.policies.exposure(), self._market, ("value",))  # solves it
         return engine.exhibits()
 
-    def frozen(self) -> Liabilities:
+    def under(self, model: Market, coarser: bool = False) -> Liabilities:
         twin = copy.copy(self)
         twin._cohorts = [copy.copy(cohort) for cohort in self._cohorts]
+        for cohort in twin._cohorts:
+            cohort.group = cohort.group.assuming(model, coarser)
         return twin
 
     def assume(self, model: Market) -> None:
@@ -203,13 +216,17 @@ class _Sold(Liabilities):
             cohort.group = cohort.group.assuming(model)
 
     def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None
+        self,
+        greeks: Collection[str],
+        market: MarketState,
+        gross: bool,
+        growth: Values | None = None,
     ) -> Greeks:
         first, *others = (cohort.value(greeks, market, gross, growth) for cohort in self._cohorts)
         return {name: sum((other[name] for other in others), first[name]) for name in greeks}
 
     def flows(self) -> dict[str, Array]:
-        totals: dict[str, Values] = dict.fromkeys((*CASH_FLOWS, *EXPERIENCE), 0.0)
+        totals: dict[str, Array] = dict.fromkeys((*CASH_FLOWS, *EXPERIENCE), np.zeros(1))
         for cohort in self._cohorts:
             for name in CASH_FLOWS:
                 totals[name] = totals[name] + getattr(cohort.policies, name)

@@ -1,7 +1,8 @@
 """Today's values and Greeks, worked out once however many hedges ask."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,50 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.instruments.base import Security
 from hedgesim.markets.base import Market
+from hedgesim.mortality.stochastic import greek_names
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis, Pricer
-from hedgesim.pricing.selection import InstrumentPricer
+from hedgesim.pricing.basis import Basis
+from hedgesim.pricing.bumps import bumps
+from hedgesim.pricing.pricer import Pricer, pricer_for
+from hedgesim.simulation import account_greeks
 from hedgesim.simulation.business import Liabilities
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.simulation.key_rate_ladder import Ladder
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks, every_index
+
+_ALWAYS = ("value", "delta", "gamma")
+_OFTEN_ZERO = ("mortality", "mortality_gamma", "real_rho")
+"""What an instrument can be asked for even under a model in which nothing has it."""
+
+
+def offered(own: Collection[str], basis: Basis, market: MarketState) -> tuple[str, ...]:
+    """Return every Greek there is, given those that an engine has of its `own`."""
+    by_model = basis.market.greeks
+    by_index = [
+        name
+        for name in every_index(list(market.indices))
+        if "vega" in by_model or "vega" not in name
+    ]
+    return tuple(dict.fromkeys((*_ALWAYS, *own, *by_model, *by_index, *basis.key_rates.names)))
+
+
+class _Twin(NamedTuple):
+    original: Market
+    liabilities: Liabilities
+    pricer: Pricer
+
+
+@dataclass
+class _Kept:
+    """What lasts from day to day, and is shared with every what-if."""
+
+    names: dict[str, str]
+    """Each Greek of the liability, with its shortest name."""
+    unit_names: dict[str, str]
+    twins: dict[object, _Twin] = field(default_factory=dict)
+    ladders: dict[bool, Ladder] = field(default_factory=dict)
+    bases_asked: set[bool] = field(default_factory=lambda: {False})
+    """Which of the net and gross liabilities anybody has asked for."""
 
 
 class Valuation:
@@ -28,68 +68,170 @@ class Valuation:
         market: MarketState,
         assumed: Pricer,
         quoting: Pricer,
-        growth: Values = None,
+        growth: Values | None = None,
+        kept: _Kept | None = None,
     ) -> None:
         self.liabilities, self.market = liabilities, market
         self.assumed, self.quoting = assumed, quoting
         self._growth = growth
         self._known: dict[object, Greeks] = {}
+        self._kept = kept or self._start()
 
-    def forget(self) -> None:
-        """Start a new day."""
-        self._known.clear()
-
-    def use(self, assumed: Market, quoting: Market) -> None:
-        """Price under these models from now on."""
-        if assumed is not self.assumed.basis.market:
-            self.liabilities.assume(assumed)
-            self.assumed = InstrumentPricer(self.assumed.basis.but(market=assumed))
-        if quoting is not self.quoting.basis.market:
-            self.quoting = InstrumentPricer(self.quoting.basis.but(market=quoting))
+    def _start(self) -> _Kept:
+        short, basis = every_index(list(self.market.indices)), self.basis
+        own = offered(self.liabilities.greeks, basis, self.market)
+        of_units = offered((*_OFTEN_ZERO, *greek_names(basis.mortality)), basis, self.market)
+        return _Kept({n: short.get(n, n) for n in own}, {n: short.get(n, n) for n in of_units})
 
     @property
     def basis(self) -> Basis:
         return self.assumed.basis
 
+    @property
+    def greeks(self) -> tuple[str, ...]:
+        """The names that `liability` can be asked for."""
+        return tuple(self._kept.names)
+
+    def forget(self) -> None:
+        """Start a new day."""
+        self._known.clear()
+
+    def follow(self) -> None:
+        """Show the engines today's market, so that their state depends on no hedge's dates."""
+        for gross in self._kept.bases_asked:
+            self.liability(("value",), gross)
+
+    def use(self, assumed: Market, quoting: Market) -> None:
+        """Price under these models from now on."""
+        if assumed is not self.basis.market:
+            self.liabilities.assume(assumed)
+            self.assumed = pricer_for(self.basis.but(market=assumed))
+            self._kept.ladders.clear()
+        if quoting is not self.quoting.basis.market:
+            self.quoting = pricer_for(self.quoting.basis.but(market=quoting))
+
+    # The liability
+
     def liability(self, greeks: Collection[str], gross: bool = False) -> Greeks:
-        """Return figures for all that is in force, with `delta` per unit of the index."""
-        known = self._known.setdefault(gross, {})
+        """Return figures for all that is in force, with each delta per unit of its index."""
+        known, names = self._known.setdefault(gross, {}), self._kept.names
         if missing := [name for name in greeks if name not in known]:
-            offered = self.liabilities.greeks
-            if unknown := [name for name in missing if name not in offered]:
-                raise InputError(
-                    f"the engine has no {unknown[0]!r}; {suggest(unknown[0], offered)}"
-                )
-            known.update(self.liabilities.value(missing, self.market, gross, self._growth))
+            if unknown := [name for name in missing if name not in names]:
+                raise InputError(f"the engine has no {unknown[0]!r}; {suggest(unknown[0], names)}")
+            self._kept.bases_asked.add(gross)
+            known.update(self._find(dict.fromkeys(names[name] for name in missing), gross))
+            known.update({name: known[names[name]] for name in missing})
         return {name: known[name] for name in greeks}
+
+    def account(self) -> tuple[Array, Array] | None:
+        """Return the liability's δ and γ in money by the accounts, if those are in funds."""
+        if self.market.account is None or not self.liabilities.by_account:
+            return None
+        own, level = self._own(("delta", "gamma"), False), self.market.index
+        return own["delta"] * level, own["gamma"] * level**2
+
+    def _find(self, greeks: Collection[str], gross: bool) -> Greeks:
+        market = self.market
+        if not self.liabilities.by_account or (market.account is None and len(market.indices) == 1):
+            return self._own(greeks, gross)
+        own = self._own({account_greeks.source(name) for name in greeks}, gross)
+        return {name: account_greeks.by_index(name, own, self.basis, market) for name in greeks}
+
+    def _own(self, greeks: Collection[str], gross: bool) -> Greeks:
+        """Return the engines' own figures, and find by bumping any that they lack."""
+        known, native = self._known.setdefault(("own", gross), {}), self.liabilities.greeks
+        missing = [name for name in greeks if name not in known]
+        if given := [name for name in missing if name in native]:
+            known.update(self.liabilities.value(given, self.market, gross, self._growth))
+        for name in missing:
+            if name in self.basis.key_rates.names and name not in known:
+                known.update(self._key_rates(gross))
+            elif name not in known:
+                known[name] = self.bumped(name, gross)
+        return known
+
+    def bumped(self, greek: str, gross: bool = False) -> Array:
+        """Return a Greek of the liability by bumping the market and valuing again."""
+        total = np.zeros(self.market.paths)
+        for bump in bumps(greek, self.basis.market, self.market, self.basis.key_rates):
+            moved = self.shifted(*bump.jump) if bump.jump else self.on(bump.market)
+            if bump.model is not self.basis.market:
+                moved.liabilities = self.liabilities.under(bump.model)
+            total += bump.weight * moved.liability(("value",), gross)["value"]
+        return total
+
+    def _key_rates(self, gross: bool) -> Greeks:
+        ladder, market = self._kept.ladders.get(gross), self.market
+        if ladder is None or not ladder.serves(market):
+            ladder = Ladder(self.liabilities, self.basis, market)
+            if not market.is_hypothetical:
+                self._kept.ladders[gross] = ladder
+        return ladder.dv01s(market, gross, self._growth, lambda: self._own(("rho",), gross)["rho"])
+
+    # Instruments
 
     def instrument(self, security: Security, greeks: Collection[str]) -> Greeks:
         """Return figures for one unit under the hedger's assumptions."""
-        return self._unit(self.assumed, security, greeks)
+        names = self._kept.unit_names
+        if unknown := [name for name in greeks if name not in names]:
+            raise InputError(f"an instrument has no {unknown[0]!r}; {suggest(unknown[0], names)}")
+        found = self._unit(self.assumed, security, [names[name] for name in greeks])
+        return {name: found[names[name]] for name in greeks}
 
     def quoted(self, security: Security, greeks: Collection[str]) -> Greeks:
         """Return figures for one unit under the model that sets its price."""
         return self._unit(self.quoting, security, greeks)
 
     def price(self, security: Security) -> Array:
-        if security.instrument.kind == "index":
-            return self.market.index
-        price: Array = self._unit(self.quoting, security, ("value",))["value"]
-        return price
+        if security.instrument.is_spot:
+            return self.market.of(security.instrument.underlying).level
+        return self._unit(self.quoting, security, ("value",))["value"]
 
     def _unit(self, pricer: Pricer, security: Security, greeks: Collection[str]) -> Greeks:
-        known = self._known.setdefault((pricer, security), {})
+        known, paths = self._known.setdefault((pricer, security), {}), self.market.paths
         if missing := [name for name in greeks if name not in known]:
-            found = dict.fromkeys(missing, 0.0) | pricer.value(security, self.market, missing)
-            known.update(found)
-        for name in greeks:
-            if np.shape(known[name])[-1:] != self.market.index.shape:
-                known[name] = np.full(self.market.paths, known[name], float)
+            found = security.figures(pricer.on(self.market), set(missing) - {"value"})
+            for name in missing:
+                figure = found.get(name, 0.0)
+                is_full = np.shape(figure)[-1:] == (paths,)
+                known[name] = np.asarray(figure) if is_full else _spread(figure, paths)
         return {name: known[name] for name in greeks}
 
-    def shifted(self, growth: Values = 1.0, **factors: Values) -> "Valuation":
-        """Return today as it would be if the index jumped by `growth` and `factors` were set."""
-        market = self.market
-        market = replace(market, index=market.index * growth, factors=market.factors | factors)
-        fund = growth**market.beta * (1.0 if self._growth is None else self._growth)
-        return Valuation(self.liabilities, market, self.assumed, self.quoting, fund)
+    # What-ifs
+
+    def on(self, market: MarketState, growth: Values | None = None) -> "Valuation":
+        """Return today as it would be on another market, with the accounts times `growth`."""
+        if self._growth is not None:
+            growth = self._growth if growth is None else growth * self._growth
+        market = replace(market, is_hypothetical=True)
+        return Valuation(self.liabilities, market, self.assumed, self.quoting, growth, self._kept)
+
+    def shifted(
+        self, growth: Values = 1.0, on: str | None = None, **factors: object
+    ) -> "Valuation":
+        """Return today as it would be if an index jumped by `growth` and `factors` were set."""
+        market = self.market.jumped(growth, on)
+        market.factors = market.factors | factors
+        weight = market.weights.get(on or market.first, 0.0)
+        return self.on(market, np.maximum(1 + weight * (growth - 1), 0.0))
+
+    def frozen(self) -> "Valuation":
+        """Return a valuation that follows the market, but keeps today's models."""
+        liabilities = self.liabilities.under(self.basis.market)
+        return Valuation(liabilities, self.market, self.assumed, self.quoting, None, self._kept)
+
+    def under(self, change: Callable[[Market], Market], quoted: bool) -> "Valuation":
+        """Return today under a changed model, whose engines are kept for the next such call."""
+        pricer = self.quoting if quoted else self.assumed
+        twin, original = self._kept.twins.get((change, quoted)), pricer.basis.market
+        if twin is None or twin.original is not original:
+            model = change(original)
+            liabilities = self.liabilities if quoted else self.liabilities.under(model)
+            twin = _Twin(original, liabilities, pricer_for(pricer.basis.but(market=model)))
+            self._kept.twins[change, quoted] = twin
+        pricers = twin.pricer, twin.pricer
+        return Valuation(twin.liabilities, self.market, *pricers, self._growth, self._kept)
+
+
+def _spread(figure: Values, paths: int) -> Array:
+    return np.full((*np.shape(figure)[:-1], paths), figure, float)

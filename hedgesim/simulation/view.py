@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -9,12 +10,18 @@ import numpy as np
 from hedgesim.core.errors import InputError
 from hedgesim.instruments.base import Security
 from hedgesim.instruments.bond import Bond
-from hedgesim.numerics.arrays import Array, Values, read_only
-from hedgesim.pricing.base import Basis
+from hedgesim.numerics.arrays import (
+    Anything,
+    Array,
+    Values,
+    read_only,
+)
+from hedgesim.pricing.basis import Basis
 from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.position import Position
 from hedgesim.simulation.valuation import Valuation
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.strategies.view import View
 
@@ -22,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _locked(arrays: Mapping[str, Values]) -> dict[str, Values]:
+def _locked(arrays: Mapping[str, Anything]) -> dict[str, Anything]:
     return {name: read_only(values) for name, values in arrays.items()}
 
 
@@ -48,11 +55,27 @@ class DeskView(View):
     @property
     def market(self) -> MarketState:
         market = self._valuation.market
-        arrays = _locked({name: getattr(market, name) for name in MarketState.__slots__})
-        if market.past is not None:  # a slice would still lead to the prices that follow it
-            arrays["past"] = read_only(market.past.copy())
-        arrays["factors"] = _locked(market.factors)
-        return MarketState(**arrays)
+        shown = replace(market, indices={n: replace(i) for n, i in market.indices.items()})
+        shown.funds = {name: replace(fund) for name, fund in market.funds.items()}
+        shown.account = market.account and replace(market.account)
+        for part in (*shown.indices.values(), *shown.funds.values(), shown.account, shown):
+            for name in getattr(part, "__slots__", ()):
+                values = getattr(part, name)
+                # A slice of the past would still lead to the prices that follow it.
+                setattr(
+                    part,
+                    name,
+                    read_only(values.copy() if name == "past" and values is not None else values),
+                )
+        shown.factors = _locked(shown.factors)
+        return shown
+
+    @property
+    def indices(self) -> list[str]:
+        return list(self._valuation.market.indices)
+
+    def covariance(self) -> Array:
+        return self.assumed.covariance(self._valuation.market)
 
     @property
     def basis(self) -> Basis:
@@ -72,7 +95,7 @@ class DeskView(View):
 
     @property
     def greeks(self) -> tuple[str, ...]:
-        return self._valuation.liabilities.greeks
+        return self._valuation.greeks
 
     def liability(self, *greeks: str, gross: bool = False) -> Greeks:
         return _locked(self._valuation.liability(greeks or ("value",), gross))
@@ -89,16 +112,17 @@ class DeskView(View):
             raise InputError(f"{label!r} cannot be traded today, only {', '.join(securities)}")
         return securities[label]
 
-    def bond(self, years: float) -> Values:
-        bond = Bond().issue(self._valuation.market, self.time + years, np.empty(0))
-        return self._valuation.instrument(bond, ("value",))["value"]
+    def bond(self, years: float) -> Array:
+        return self._valuation.instrument(
+            Bond().issue(self._valuation.market, self.time + years, np.empty(0)), ("value",)
+        )["value"]
 
     def cost(self, label: str) -> float:
         return self._hedge.cost_of(label)
 
-    def shifted(self, growth: Values = 1.0, **factors: Values) -> View:
+    def shifted(self, growth: Values = 1.0, on: str | None = None, **factors: object) -> View:
         twin = copy.copy(self)
-        twin._valuation = self._valuation.shifted(growth, **factors)
+        twin._valuation = self._valuation.shifted(growth, on, **factors)
         return twin
 
     def show(self, name: str, table: "pd.DataFrame") -> None:
@@ -113,4 +137,4 @@ class DeskView(View):
 
 
 _RESERVED = {"paths", "ledger", "events", "profile", "summary", "segments", "sales"}
-_RESERVED |= {"attribution", "attribution_totals", "actual_pnl"}
+_RESERVED |= {"attribution", "attribution_totals", "attribution_factors", "actual_pnl"}

@@ -15,6 +15,7 @@ Period: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 Frequency: TypeAlias = Period | PositiveInt
 """A named period, or a number of trading days."""
 
+Days: TypeAlias = Dates | np.datetime64 | datetime.date
 When: TypeAlias = NonNegative | datetime.date
 """Years from the start, or in history a date."""
 
@@ -37,7 +38,7 @@ def union(*schedules: Values) -> Array:
     return np.asarray(times[np.diff(times, prepend=-np.inf) > INSTANT], dtype=float)
 
 
-def add_years(dates: Values, years: Values) -> Dates:
+def add_years(dates: Days, years: Values) -> Dates:
     """Return calendar dates `years` later: whole months as far as they go, then days."""
     dates = np.asarray(dates, dtype="datetime64[D]")
     months = np.floor(np.asarray(years) * 12 + 1e-6).astype(np.int64)
@@ -49,7 +50,7 @@ def add_years(dates: Values, years: Values) -> Dates:
     return np.asarray(np.minimum(same_day, last_day) + days)
 
 
-def years_between(first: Values, last: Values) -> Array:
+def years_between(first: Days, last: Days) -> Array:
     """Return the years that `add_years` takes from one date to another, which may be earlier."""
     first, last = np.asarray(first, "datetime64[D]"), np.asarray(last, "datetime64[D]")
     months = (last.astype("datetime64[M]") - first.astype("datetime64[M]")).astype(np.int64)

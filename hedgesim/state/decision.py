@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Flags, Values
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,12 +24,12 @@ class Situation:
 
     time: Values
     """Years since issue."""
-    account: Values
+    account: Array
     guarantee: Values
     """The withdrawal benefit's base, or else the maturity guarantee, or else the death one."""
     withdrawal: Values
     """The contract withdrawal on offer today: 0 if there is none."""
-    withdrawing: Values
+    withdrawing: Flags | bool
     """Whether the contract has withdrawals and their deferral is over."""
     regular_payment: Values
     """The contract withdrawal on a date that has one, or the guarantee if no date has."""
@@ -47,5 +47,5 @@ class Situation:
     """The actuarial present value of each rider's guarantee, at a discount rate."""
 
     @property
-    def can_surrender(self) -> Values:
+    def can_surrender(self) -> Flags | bool:
         return self.surrender_period > 0

@@ -1,6 +1,6 @@
 """What an inflation market shows: two curves, and the fixings of its index.
 
-Such a market has no equities. Its `index` is the price index, which is also the factor `cpi`.
+Such a market has no equities. Its one index is the price index, `cpi`, which is also a factor.
 """
 
 from dataclasses import dataclass
@@ -11,12 +11,8 @@ import numpy as np
 
 from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.decay import decay
 from hedgesim.state.market import MarketState
-
-
-def decayed(reversion: float, years: Values) -> Values:
-    """Return ∫ exp(−reversion × s) ds from 0 to `years`."""
-    return -np.expm1(-reversion * years) / reversion if reversion else years * 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class PathCurve:
     variance: float = 0.0
     """The variance of `deviation`, seen from the shared curve's date."""
 
-    def affine(self, years: Values) -> tuple[Values, Values]:
+    def affine(self, years: Values) -> tuple[Array, Array]:
         """Return a and b such that ln P(years) = a − b × deviation."""
         years = np.asarray(years, float)
         terms = _affine(self.shared, self.age, self.reversion, self.variance, years.tobytes())
@@ -52,11 +48,11 @@ class PathCurve:
 
 
 @lru_cache(maxsize=8192)
-def _affine(shared: Curve, age: float, reversion: float, variance: float, packed: bytes) -> Values:
+def _affine(shared: Curve, age: float, reversion: float, variance: float, packed: bytes) -> Array:
     """Every block of paths asks for the same tenors on the same dates."""
     years = np.frombuffer(packed)
     loading, forward = (
-        decayed(reversion, years),
+        decay(reversion, years),
         shared.exponent(age + years) - shared.exponent(age),
     )
     return read_only(np.array([-forward - loading**2 * (variance / 2), loading]))
@@ -68,5 +64,5 @@ class Fixings(Protocol):
     def times(self, years: Array, lag_months: int) -> Array:
         """Return when `cpi` equals the readings used on the anniversaries `years`."""
 
-    def level(self, time: float, market: MarketState) -> Values:
+    def level(self, time: float, market: MarketState) -> Values | None:
         """Return the reading at one of those times, or None if it is not yet known today."""

@@ -7,6 +7,7 @@ STRATEGIES = Registry(
     __name__,
     delta="delta:Delta",
     delta_rho="delta:DeltaRho",
+    greeks="greeks:MatchGreeks",
     static_linear="static_portfolio:StaticLinear",
     static_optimised="static_portfolio:StaticOptimised",
     static_lasso="static_portfolio:StaticLasso",

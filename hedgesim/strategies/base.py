@@ -7,7 +7,9 @@ from typing import Self, TypeAlias
 from hedgesim.core.spec import Spec
 from hedgesim.instruments.base import Index, Instrument
 from hedgesim.numerics.arrays import Values
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import EQUITY
 from hedgesim.strategies.view import View
 
 Positions: TypeAlias = Mapping[str, Values]
@@ -38,9 +40,21 @@ class Strategy(Spec):
 
 
 def needs_equity(basis: Basis, greeks: Collection[str], *needed: str) -> str | None:
-    """Return the refusal of a strategy that hedges the `needed` Greeks of a variable annuity."""
-    if basis.contract.kind != "variable_annuity":
+    """Return the refusal of a strategy that hedges the `needed` Greeks of equity business."""
+    if EQUITY not in basis.contract.needs:
         return f"the {basis.contract.kind} has no equity risk; use tips or tips_rates"
     if missing := [name for name in needed if name not in greeks]:
         return f"the engine gives no {missing[0]}, only {', '.join(greeks)}"
+    return None
+
+
+def expires_early(instruments: Sequence[Instrument], basis: Basis) -> str | None:
+    """Return the refusal of a strategy whose instruments must last as long as the contract."""
+    term = basis.contract.years
+    for item in instruments:
+        if item.maturity and item.maturity < term - INSTANT and not item.roll:
+            return (
+                f"{item.label} expires after {item.maturity:g} years, before the contract's"
+                f" {term:g}: lengthen its maturity, or give it roll = true"
+            )
     return None

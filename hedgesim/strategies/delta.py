@@ -10,13 +10,13 @@ from typing import Literal
 from hedgesim.core.errors import InputError
 from hedgesim.instruments.base import Index, Instrument
 from hedgesim.instruments.bond import Bond
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.strategies.base import Positions, Strategy, needs_equity
 from hedgesim.strategies.view import View
 
 
 class Delta(Strategy):
-    """Hold the liability's delta in the index."""
+    """Hold the liability's delta in the first index."""
 
     liability: Literal["net", "gross"] = "net"
     """Hedge claims less fee income, or claims alone."""

@@ -8,7 +8,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Share
 from hedgesim.instruments.base import Instrument
 from hedgesim.instruments.option import Option
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.strategies.base import Positions, needs_equity
 from hedgesim.strategies.delta import DeltaRho
 from hedgesim.strategies.view import View

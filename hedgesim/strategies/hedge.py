@@ -13,12 +13,13 @@ from pydantic import (
     model_validator,
 )
 
-from hedgesim.core import notes, plugins
+from hedgesim.core import plugins
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import NonNegative, Positive, Share, Spec, check_keys
 from hedgesim.instruments.base import Index, Instrument, parse
-from hedgesim.state.calendar import DAYS_A_YEAR, PER_YEAR, Calendar, Frequency
+from hedgesim.state.calendar import PER_YEAR, Frequency
 from hedgesim.strategies import STRATEGIES
 from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
@@ -111,6 +112,11 @@ class Hedge(Spec):
             raise ValueError('rebalance = "band" needs the key band')
         return self
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = idle_if(self.rebalance == "never", "the hedge trades only at the start", "band")
+        held = [key for key in type(self).model_fields if key not in ("name", "strategy", "ratio")]
+        return idle | idle_if(not self.ratio, "its ratio is 0", *set(held) - {"rule", "rebalance"})
+
     def for_term(self, years: float) -> Self:
         """Return the hedge with its instruments settled, for business that lasts `years`."""
         hedge = self.model_copy(update={"rule": self.rule.for_term(years)})
@@ -122,23 +128,6 @@ class Hedge(Spec):
         if isinstance(self.cost, dict) and set(self.cost) != set(labels):
             raise InputError(f"a table of costs must name exactly {', '.join(labels)}")
         return hedge
-
-    def warn_if_too_fine(self, calendar: Calendar) -> None:
-        """Warn of a lag or schedule that the world's dates are too far apart to honour."""
-        apart = f"the world's dates are about {calendar.spacing * DAYS_A_YEAR:.0f} days apart"
-        shortest, day = 0.9 * calendar.spacing, 1 / PER_YEAR["daily"]
-        if 0 < self.lag * day < shortest:
-            notes.warn(
-                f"hedge {self.name!r} has a lag of {self.lag} trading days, but {apart}: each"
-                " trade waits for the next of them. Use daily data to measure a lag"
-            )
-        schedule = self.rebalance
-        period = schedule * day if isinstance(schedule, int) else 1 / PER_YEAR.get(schedule, 1)
-        if period < shortest:
-            notes.warn(
-                f"hedge {self.name!r} has rebalance = {schedule!r}, but {apart}, and it trades"
-                " only on those"
-            )
 
     @model_serializer(mode="wrap")
     def _flatten(self, dump: Any) -> Any:

@@ -20,9 +20,8 @@ from hedgesim.instruments.option import Option
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics import least_squares
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis
-from hedgesim.strategies.base import Positions, Strategy, needs_equity
-from hedgesim.strategies.static_portfolio import expires_early
+from hedgesim.pricing.basis import Basis
+from hedgesim.strategies.base import Positions, Strategy, expires_early, needs_equity
 from hedgesim.strategies.view import View
 
 _OFTEN = 0.05

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 
 from hedgesim.markets.heston_hull_white import HestonHullWhite
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
+from hedgesim.state.market import EQUITY
 from hedgesim.strategies.base import Positions, needs_equity
 from hedgesim.strategies.delta import DeltaRho
 from hedgesim.strategies.view import View
@@ -24,7 +25,7 @@ class RiskMinimising(DeltaRho):
     """`published` is Proposition 4.1, which regresses the variance on the index alone."""
 
     def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
-        if basis.market.has_equity and not isinstance(basis.market, HestonHullWhite):
+        if EQUITY in basis.market.factors and not isinstance(basis.market, HestonHullWhite):
             return "it needs the assumed market heston_hull_white; under any other use delta_rho"
         return needs_equity(basis, greeks, "delta", "rho", "vega")
 

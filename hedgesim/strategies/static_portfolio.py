@@ -17,7 +17,6 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
@@ -27,10 +26,10 @@ from hedgesim.instruments.bond import Bond
 from hedgesim.instruments.option import Option
 from hedgesim.numerics import least_squares
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks
-from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.state.sensitivity import Greeks
+from hedgesim.strategies.base import Positions, Strategy, expires_early
 from hedgesim.strategies.view import View
 
 _SINGULAR = 1e11  # the condition number, with rows and columns brought to one scale
@@ -38,18 +37,6 @@ _HUGE = 10.0  # long plus short positions, in premiums
 _OPTIMAL = 1e-13
 _PATHS_SHOWN = 500
 _CURRENT = ("rho_current", "vega_current")
-
-
-def expires_early(instruments: Sequence[Instrument], basis: Basis) -> str | None:
-    """Return the refusal of a strategy whose instruments must last as long as the contract."""
-    term = basis.contract.years
-    for item in instruments:
-        if item.maturity and item.maturity < term - INSTANT and not item.roll:
-            return (
-                f"{item.label} expires after {item.maturity:g} years, before the contract's"
-                f" {term:g}: lengthen its maturity, or give it roll = true"
-            )
-    return None
 
 
 class StaticPortfolio(Strategy):
@@ -79,7 +66,7 @@ class StaticPortfolio(Strategy):
         greeks = [*greeks, *(name for name in _CURRENT if name.replace("current", "1") in greeks)]
         if missing := [name for name in self.greeks if name not in greeks]:
             return f"the engine gives no {missing[0]!r}; {suggest(missing[0], greeks)}"
-        if self.opening_fee and not isinstance(basis.contract, VariableAnnuity):
+        if self.opening_fee and not basis.contract.has_account:
             return "opening_fee applies only to a variable annuity"
         return expires_early(self.instruments, basis)
 
@@ -110,10 +97,11 @@ class StaticPortfolio(Strategy):
         """Return X as (paths, Greeks, instruments), and y."""
         owed = self._figures(view.liability, view)
         if self.opening_fee and view.time == 0:
-            contract = view.basis.contract
-            assert isinstance(contract, VariableAnnuity)
-            fee = contract.rules().advance_fees(0.0)[1] * view.premium
-            changes = {"value": fee, "delta": fee * view.market.beta / view.market.index}
+            fee = view.basis.contract.opening_fee()
+            changes: dict[str, Values] = {
+                "value": fee,
+                "delta": fee * view.market.beta / view.market.index,
+            }
             owed = {name: figure - changes.get(name, 0.0) for name, figure in owed.items()}
         columns = [self._figures(partial(view.instrument, label), view) for label in self.labels]
         matrices = np.array([[column[name] for column in columns] for name in self.greeks])
@@ -156,10 +144,10 @@ class StaticPortfolio(Strategy):
         """Record the year's first portfolio, as medians over some paths."""
         import pandas as pd
 
-        def show(name: str, **columns: Values) -> None:
+        def show(name: str, **columns: object) -> None:
             view.show(name, pd.DataFrame({"time": view.time, **columns}))
 
-        def median(figures: Array) -> Values:
+        def median(figures: Array) -> Array:
             return np.atleast_1d(np.median(figures, axis=0))
 
         matched = np.einsum("pgi,pi->pg", matrices, units)

@@ -18,8 +18,9 @@ from hedgesim.instruments.base import Instrument
 from hedgesim.instruments.coupon_bond import CouponBond
 from hedgesim.instruments.tips import Tips
 from hedgesim.numerics.arrays import Array, Values, read_only
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.inflation.key_rates import spread
+from hedgesim.state.market import CPI
 from hedgesim.strategies.base import Positions, Strategy
 from hedgesim.strategies.view import View
 
@@ -34,7 +35,7 @@ class _InflationHedge(Strategy):
     """The yearly coupon rate of the TIPS, half of which is paid every six months."""
 
     def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
-        if basis.contract.kind != "indexed_annuity":
+        if CPI not in basis.contract.needs:
             return f"the {basis.contract.kind} has no inflation risk; use delta"
         return None
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from hedgesim.instruments.base import Security
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.pricing.basis import Basis
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,16 @@ class View(ABC):
     @property
     @abstractmethod
     def market(self) -> MarketState:
-        """The index, the cash account and the models' factors."""
+        """The indices, the funds, the cash account and the models' factors."""
+
+    @property
+    @abstractmethod
+    def indices(self) -> list[str]:
+        """The names of the market's indices."""
+
+    @abstractmethod
+    def covariance(self) -> Array:
+        """Return the yearly covariance of their returns that the hedger assumes today."""
 
     @property
     @abstractmethod
@@ -73,8 +83,8 @@ class View(ABC):
     def liability(self, *greeks: str, gross: bool = False) -> Greeks:
         """Return figures for the net liability of all policies in force.
 
-        `delta` and `gamma` are per unit of the index, so holding `delta` units hedges it. With
-        `gross`, fee income is left out.
+        `delta` and `gamma` are per unit of the first index, so holding `delta` units hedges it,
+        and `delta.NAME` is per unit of another. With `gross`, fee income is left out.
         """
 
     @abstractmethod
@@ -86,7 +96,7 @@ class View(ABC):
         """Return the price at which one unit trades."""
 
     @abstractmethod
-    def bond(self, years: float) -> Values:
+    def bond(self, years: float) -> Array:
         """Return the assumed value of 1 paid `years` from now."""
 
     @abstractmethod
@@ -94,8 +104,8 @@ class View(ABC):
         """Return the share of the value traded that an instrument costs."""
 
     @abstractmethod
-    def shifted(self, growth: Values = 1.0, **factors: Values) -> "View":
-        """Return today as it would be with the index times `growth`, and these factors."""
+    def shifted(self, growth: Values = 1.0, on: str | None = None, **factors: object) -> "View":
+        """Return today as it would be with an index times `growth`, and these factors."""
 
     @abstractmethod
     def show(self, name: str, table: "pd.DataFrame") -> None:

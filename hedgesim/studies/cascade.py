@@ -36,7 +36,7 @@ def with_steps(variants: Iterable[_Variant]) -> Iterator[_Variant]:
 def _steps(table: Table, pools: list[int]) -> Iterator[tuple[str, Table]]:
     yield POOLED, table  # checked in full before any other step is made from it
     contract, simulation = table.get("contract"), table.get("simulation", {})
-    if not isinstance(contract, dict) or contract.get("kind") != "variable_annuity":
+    if not isinstance(contract, dict) or "rider_fee" not in contract:
         raise InputError("a cascade follows one policy: it needs a [contract] of variable_annuity")
     if simulation.get("lives", "pooled") != "pooled":
         raise InputError("a cascade sets simulation.lives itself: use cascade.pools instead")

@@ -6,27 +6,27 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from hedgesim.contracts import CONTRACTS
 from hedgesim.contracts.base import Contract
-from hedgesim.core.registry import Registry, suggest
+from hedgesim.core.choice import chosen
 from hedgesim.markets import MARKETS
 from hedgesim.markets.base import Market
 from hedgesim.mortality import MORTALITY
 from hedgesim.mortality.base import Mortality
 
 
-def _chosen_by(key: str, registry: Registry, default: str | None = None) -> BeforeValidator:
-    def parse(given: Any) -> Any:
-        given = {key: given} if isinstance(given, str) else given
-        if not isinstance(given, dict):
-            return given
-        if registry is MARKETS and given.get(key) == "history" and "cpi" in given:
-            given = given | {key: "inflation_history"}
-        if (name := given.get(key, None if given else default)) is None:
-            raise ValueError(f"{key} is missing; {suggest('', registry)}")
-        return registry.choose(name).model_validate(given)
-
-    return BeforeValidator(parse)
+def _contract(given: Any) -> Any:
+    return chosen(given, "kind", CONTRACTS, Contract)
 
 
-AnyContract = Annotated[SerializeAsAny[Contract], _chosen_by("kind", CONTRACTS)]
-AnyMarket = Annotated[SerializeAsAny[Market], _chosen_by("model", MARKETS)]
-AnyMortality = Annotated[SerializeAsAny[Mortality], _chosen_by("model", MORTALITY, "none")]
+def _market(given: Any) -> Any:
+    if isinstance(given, dict) and given.get("model") == "history" and "cpi" in given:
+        given = given | {"model": "inflation_history"}
+    return chosen(given, "model", MARKETS, Market)
+
+
+def _mortality(given: Any) -> Any:
+    return chosen(given, "model", MORTALITY, Mortality, "none")
+
+
+AnyContract = Annotated[SerializeAsAny[Contract], BeforeValidator(_contract)]
+AnyMarket = Annotated[SerializeAsAny[Market], BeforeValidator(_market)]
+AnyMortality = Annotated[SerializeAsAny[Mortality], BeforeValidator(_mortality)]

@@ -14,9 +14,9 @@ from hedgesim.instruments.option import European, Option
 from hedgesim.instruments.tips import Tips
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.implied import implied_deviation
-from hedgesim.pricing.base import Pricer
+from hedgesim.pricing.pricer import Pricer
 from hedgesim.state.calendar import INSTANT, union
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import CPI, MarketState
 
 _YEARS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50])
 _MONEYNESS = (0.8, 1.0, 1.2)
@@ -55,7 +55,7 @@ class Consistency:
         security = instrument.issue(self._opening, years, np.empty(0))
         if self._pricer is None:
             return np.nan, security
-        price = self._pricer.value(security, self._opening, ("value",))["value"]
+        price = security.figures(self._pricer.on(self._opening), ())["value"]
         return float(np.ravel(price)[0]), security
 
     def _at(self, years: float, horizon: float) -> Iterator[_Test]:
@@ -65,7 +65,7 @@ class Consistency:
         yield bond
         if self._pricer and years < horizon:
             yield _Test("long bond martingale", years, *self._issue(Bond(), horizon))
-        if "cpi" in self._opening.factors:
+        if CPI in self._opening.indices:
             for name, floor in (("indexed bond", False), ("floored indexed bond", True)):
                 tips = Tips(coupon=0, face=1, deflation_floor=floor)
                 yield _Test(name, years, *self._issue(tips, years))
@@ -95,7 +95,7 @@ class Consistency:
             return security.payoff(market)
         assert self._pricer is not None
         self._pricer.basis.market.complete(market)
-        return self._pricer.value(security, market, ("value",))["value"]
+        return security.figures(self._pricer.on(market), ())["value"]
 
     def table(self) -> pd.DataFrame:
         """Return a row for each test. `holds` is missing where there is nothing to judge by."""

@@ -17,21 +17,18 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError, naming
 from hedgesim.core.files import drafting
-from hedgesim.instruments.bond import Bond
 from hedgesim.markets.base import World
 from hedgesim.markets.heston_hull_white import HestonHullWhite
-from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing import PRICERS
-from hedgesim.pricing.base import Pricer
-from hedgesim.pricing.selection import InstrumentPricer
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.pricer import Pricer, pricer_for
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import union
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import CPI, MarketState
 from hedgesim.studies.consistency import Consistency
 from hedgesim.studies.limits import check_generated
 from hedgesim.studies.overrides import assign
 from hedgesim.studies.planning import DEFAULT_PATHS
-from hedgesim.studies.pricing import basis_of
+from hedgesim.studies.pricing import Setting
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.storage import write_csv
 from hedgesim.studies.study import Source, find_scenario, load_study
@@ -134,7 +131,7 @@ def _writing(file: Path) -> Iterator[Callable[[pa.Table], None]]:
 class _Generator:
     def __init__(self, scenario: Scenario, years: float | None, tenors: Sequence[float]) -> None:
         simulation, contract = scenario.simulation, scenario.contract
-        if scenario.market.model.endswith("history"):
+        if scenario.market.replay:
             raise InputError("history is replayed, not generated: choose a model for market.model")
         years = years or simulation.horizon or getattr(contract, "term", None)
         if years is None:
@@ -154,9 +151,7 @@ class _Generator:
             raise InputError(f"{scenario.market.model} prices no bonds, so it has no zero rates")
         self._tenors, model = tenors, self._pricer and self._pricer.basis.market
         allowance = _HESTON_ERROR if isinstance(model, HestonHullWhite) else 0.0
-        if any(
-            getattr(scenario.market, key, None) is not None for key in ("drift", "equity_premium")
-        ):
+        if scenario.market.is_real_world:
             notes.warn("these paths are real-world ones, so they are not meant to pass the tests")
         self.consistency = Consistency(opening, self.times, self._pricer, allowance)
 
@@ -181,9 +176,9 @@ class _Generator:
         columns = {name: np.array([row[name] for row in dates]).T.ravel() for name in dates[0]}
         return pa.table(keys | columns)
 
-    def _columns(self, market: MarketState, fund: Array) -> dict[str, Values]:
+    def _columns(self, market: MarketState, fund: Array) -> dict[str, Array]:
         factors, columns = market.factors, {"discount": market.discount}
-        if "cpi" in factors:
+        if CPI in market.indices:
             columns["cpi"] = market.index
             for name, side in (("short_rate", "nominal"), ("real_rate", "real")):
                 columns[name] = -factors[f"{side}_curve"].log_discount(_MOMENT) / _MOMENT
@@ -193,14 +188,14 @@ class _Generator:
                 )
         else:
             columns |= {"index": market.index, "total_return": fund}
+            columns |= {name: market.of(name).level for name in [*market.indices][1:]}
             for name, values in factors.items():
                 if isinstance(values, np.ndarray) and name not in factors.get("unseen", ()):
                     columns[name] = values + 1 if name == "regime" else values
         for tenor in self._tenors:
             assert self._pricer is not None
             self._pricer.basis.market.complete(market := market.copy())
-            bond = Bond().issue(market, market.time + tenor, np.empty(0))
-            price = self._pricer.value(bond, market, ("value",))["value"]
+            price = self._pricer.on(market).discount(market.time + tenor)
             columns[f"zero_rate_{tenor:g}y"] = np.full(market.paths, -np.log(price) / tenor)
         return columns
 
@@ -211,12 +206,14 @@ def _pricer(scenario: Scenario, world: World) -> tuple[Pricer | None, MarketStat
     That is the world's own model, or for another generator's paths the assumed one.
     """
     opening, model = world.start(Block(0, 0, 1)).state, scenario.market
-    if model.model == "scenario_set":
+    if world.paths:
         model = scenario.assumed.market
-    if model.model not in PRICERS or model.model_fields_set <= {"model"}:
+    if model.pricer is None or model.model_fields_set <= {"model"}:
         remedy = ": give assumed.market to test them against" if world.paths else ""
         notes.inform(f"no model prices options on these paths{remedy}")
         return None, opening
     model.complete(opening)
     contract = VariableAnnuity(rider_fee=0.0)
-    return InstrumentPricer(basis_of(scenario, contract, model, scenario.behaviour, 1)), opening
+    return pricer_for(
+        Setting(scenario, None).basis(contract, model, scenario.behaviour, 1)
+    ), opening

@@ -1,31 +1,31 @@
 """From a study to plans and blocks that any worker can run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError, naming
 from hedgesim.markets.base import World
-from hedgesim.pricing.base import Basis
-from hedgesim.pricing.selection import InstrumentPricer
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
+from hedgesim.pricing.pricer import pricer_for
 from hedgesim.simulation.business import Business
-from hedgesim.simulation.plan import Overlay, Plan
+from hedgesim.simulation.cohort import Group
+from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.sale import Sale
+from hedgesim.simulation.valuation import offered
 from hedgesim.state.block import Block
-from hedgesim.state.calendar import INSTANT, Calendar
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import EQUITY, FACTOR_WORDS, MarketState
 from hedgesim.strategies.hedge import Hedge
-from hedgesim.studies.pricing import (
-    Quote,
-    basis_of,
-    open_contract,
-    opening,
-    price_contract,
-    quoting_model,
-)
+from hedgesim.studies import cautions
+from hedgesim.studies.idle import warn_of_idle_keys, warn_of_unpriced_keys
+from hedgesim.studies.pricing import Setting, lineup_of, open_contract
+from hedgesim.studies.quote import Quote, first_day, quote_contract, with_factors
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.selling import sell
 from hedgesim.studies.study import Study, Variant
@@ -47,6 +47,7 @@ class Planned:
     plans: list[Plan]
     quotes: list[Quote]
     paths: int
+    engines: Sequence[Engine]
     exhibits: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def blocks(self) -> Iterator[tuple[Plan, Block]]:
@@ -81,6 +82,7 @@ def plan_study(study: Study) -> list[Planned]:
             if actual := variant.scenario.report.actual_pnl:
                 is_history = item.plans[0].world.is_history
                 item.exhibits["actual_pnl"] = actual.for_run(is_history, item.paths)
+    warn_of_idle_keys((item.variant.scenario, item.engines) for item in planned)
     # Variants draw the same numbers only if their clocks tick together.
     simulated = [item.plans[0] for item in planned if item.plans[0].world.paths is None]
     schedules = [plan.times for plan in simulated]
@@ -91,12 +93,26 @@ def plan_study(study: Study) -> list[Planned]:
     return planned
 
 
-def quote_scenario(scenario: Scenario) -> Quote:
+def quote_scenario(scenario: Scenario, changed: Collection[str] = ()) -> Quote:
+    """`changed` has the dotted keys that the user set for this call."""
     if scenario.contract is None:
-        return _open_book(scenario, greeks=True).quote
+        opened = _open_book(scenario, greeks=True)
+        warn_of_unpriced_keys(scenario, opened.book.engines, changed)
+        return opened.quote
     contract = open_contract(scenario, scenario.contract)
-    world = scenario.market.worlds(contract.years)[0]
-    return price_contract(scenario, contract, *opening(scenario, world, contract.age), True)[1]
+    setting, world = (
+        Setting(scenario, lineup_of(scenario, [contract])),
+        scenario.market.worlds(contract.years)[0],
+    )
+    assumed, state = setting.opening(world, contract.age)
+    engines = setting.engines(contract, assumed, state)
+    quote, basis = quote_contract(engines, state, greeks=True), engines[0][1].basis
+    cautions.about_valuation(scenario, basis, contract.years)
+    warn_of_unpriced_keys(scenario, [engine for _, engine in engines], changed)
+    groups = [Group(share, e.basis.behaviour, e, None, None) for share, e in engines]
+    sale = Sale(basis.contract, groups, basis.mortality, 1.0, None, scenario.step, None)
+    accounts = basis.contract.size if contract.has_account else None
+    return with_factors(quote, first_day(sale, basis, world.calendar, state), accounts)
 
 
 def _open_book(scenario: Scenario, greeks: bool) -> "OpenBook":
@@ -108,27 +124,27 @@ def _open_book(scenario: Scenario, greeks: bool) -> "OpenBook":
 
 def _plan_variant(variant: Variant) -> Planned:
     scenario = variant.scenario
-    overlays: list[Overlay] = [scenario.fund.overlay(scenario.market)] if scenario.fund else []
     if scenario.contract is None:
         opened = _open_book(scenario, greeks=False)
-        plans = [_plan(scenario, overlays, opened.world, opened.book, opened.basis)]
+        plans = [_plan(opened.setting, opened.world, opened.book, opened.basis, opened.state)]
         _say_if_cut_short(scenario, plans)
         paths = _paths(scenario, [opened.world])
-        return Planned(variant, plans, [opened.quote], paths, opened.exhibits)
+        return Planned(variant, plans, [opened.quote], paths, opened.book.engines, opened.exhibits)
     contract = open_contract(scenario, scenario.contract)
     worlds = scenario.market.worlds(contract.years)
     paths = _paths(scenario, worlds)
-    plans, quotes = [], []
+    setting, plans, quotes = Setting(scenario, lineup_of(scenario, [contract])), [], []
     for world in worlds:
-        assumed, state = opening(scenario, world, contract.age)
-        priced, quote = price_contract(scenario, contract, assumed, state, greeks=False)
-        behaviour = scenario.assumed.behaviour.parts()[0][1]
-        basis = basis_of(scenario, priced, assumed, behaviour, 1 if world.is_history else paths)
-        sale = sell(scenario, basis)
-        plans.append(_plan(scenario, overlays, world, sale, basis))
-        quotes.append(quote)
+        assumed, state = setting.opening(world, contract.age)
+        engines = setting.engines(contract, assumed, state)
+        quotes.append(quote_contract(engines, state, greeks=False))
+        basis = engines[0][1].basis.but(paths=1 if world.is_history else paths)
+        plans.append(_plan(setting, world, sell(scenario, world, basis), basis, state))
+    cautions.about_valuation(scenario, basis, contract.years)
     _say_if_cut_short(scenario, plans)
-    return Planned(variant, plans, quotes, paths)
+    return Planned(
+        variant, plans, quotes, paths, [*(e for _, e in engines), *plans[0].business.engines]
+    )
 
 
 def _paths(scenario: Scenario, worlds: list[World]) -> int:
@@ -137,59 +153,58 @@ def _paths(scenario: Scenario, worlds: list[World]) -> int:
         return asked or DEFAULT_PATHS
     available = replayed * len(worlds)
     if asked is not None and worlds[0].is_history and asked != available:
-        notes.inform("history has one path for each date of sale, so simulation.paths is not used")
+        notes.warn("simulation.paths does nothing: history has one path for each date of sale")
     elif asked is not None and asked > available:
         raise InputError(f"simulation.paths is {asked:,}, but the world has only {available:,}")
     return available if asked is None or worlds[0].is_history else asked
 
 
 def _hedges(
-    scenario: Scenario, business: Business, basis: Basis, calendar: Calendar
+    scenario: Scenario, world: World, business: Business, basis: Basis, state: MarketState
 ) -> list[Hedge]:
     """Return the hedges, having refused any that cannot work."""
     hedges = []
     for given in scenario.hedge:
         with naming(f"hedge {given.name!r}"):
             hedges.append(hedge := given.for_term(business.years))
-            if reason := hedge.rule.refusal(basis, business.greeks):
+            if reason := hedge.rule.refusal(basis, offered(business.greeks, basis, state)):
                 raise InputError(f"cannot use {hedge.strategy}: {reason}")
-            hedge.warn_if_too_fine(calendar)
-            kinds = {instrument.kind for instrument in hedge.instruments}
-            if not scenario.market.has_equity and kinds & {"index", "put", "call"}:
-                raise InputError(f"{scenario.market.model} has no equity index to trade")
+            for item in hedge.instruments:
+                if lacking := item.needs - scenario.market.factors:
+                    raise InputError(
+                        f"{item.label} needs a market with {FACTOR_WORDS[min(lacking)]},"
+                        f" not {scenario.market.model}"
+                    )
+                state.of(item.underlying)
+            cautions.about_hedge(hedge, world, business.years)
     return hedges
 
 
 def _plan(
-    scenario: Scenario, overlays: list[Overlay], world: World, business: Business, basis: Basis
+    setting: Setting, world: World, business: Business, basis: Basis, state: MarketState
 ) -> Plan:
-    calendar, simulation, shocks = world.calendar, scenario.simulation, scenario.stress.shocks
-    if shocks and not scenario.market.has_equity:
-        raise InputError(
-            f"shocks cannot be laid over {scenario.market.model}: change its curves instead, and"
-            " keep the old ones in assumed.market"
-        )
+    scenario, calendar = setting.scenario, world.calendar
+    simulation, shocks = scenario.simulation, scenario.stress.shocks
     years = min(business.years, simulation.horizon or math.inf)
     horizon = min(float(calendar.times(years)), calendar.end)
-    assumed, model = InstrumentPricer(basis), quoting_model(scenario, basis.market)
+    assumed, model = pricer_for(basis), world.quoted_by(basis.market)
     quoting = assumed
     if model is not basis.market or scenario.mortality is not basis.mortality:
-        quoting = InstrumentPricer(basis.but(market=model, mortality=scenario.mortality))
-    if (
-        shocks
-        and (size := shocks.in_effect(calendar, np.inf)) != (0, 1)
-        and not model.shocked(*size)
-    ):
-        notes.warn(
-            "the shock to rates or volatility moves cash and the fund, but not the prices of bonds"
-            f" and options, which stay those of {model.model} with its stated parameters"
-        )
+        quoting = pricer_for(basis.but(market=model, mortality=scenario.mortality))
+    if shocks:
+        if EQUITY not in scenario.market.factors:
+            raise InputError(
+                f"shocks cannot be laid over {scenario.market.model}: change its curves instead,"
+                " and keep the old ones in assumed.market"
+            )
+        shocks.check(state)
+        cautions.about_shocks(shocks, scenario.market, model)
     return Plan(
         world,
         shocks,
-        overlays,
+        setting.overlays(world, horizon),
         business,
-        _hedges(scenario, business, basis, calendar),
+        _hedges(scenario, world, business, basis, state),
         assumed,
         quoting,
         scenario.step,
@@ -201,17 +216,19 @@ def _plan(
 
 def _say_if_cut_short(scenario: Scenario, plans: list[Plan]) -> None:
     short = [plan for plan in plans if plan.is_cut_short]
+    chosen = scenario.simulation.horizon
+    if chosen and chosen > plans[0].business.years + INSTANT:
+        notes.warn("simulation.horizon does nothing: it is after the last payment")
     if not short:
         return
     last = short[-1]
     which = f"{len(short)} of the {len(plans)} sales stop" if len(plans) > 1 else "the run stops"
     ending = "before the last payment; what is left is marked to market"
-    chosen = scenario.simulation.horizon
     if chosen and last.horizon >= last.world.calendar.times(chosen) - INSTANT:
         notes.inform(f"{which} after {chosen:g} years, {ending}")
     else:
         when = last.world.calendar.describe(last.horizon)
-        notes.warn(f"{which} where the data end, {when}, {ending}")
+        notes.warn(f"{which} where the data end ({last.world.limit}), {when}, {ending}")
 
 
 def _keep_ledgers(item: Planned, variants: int) -> None:

@@ -1,7 +1,8 @@
-"""From a scenario to the hedger's basis, a priced contract and its quote."""
+"""From a scenario to the hedger's basis, the opening market, and a priced contract."""
 
-import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,36 +10,21 @@ import numpy as np
 from hedgesim.behaviour.base import Behaviour
 from hedgesim.calibration import OBSERVERS
 from hedgesim.contracts.base import Contract
+from hedgesim.core import notes
+from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market, World
-from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.markets.replayed import Replayed
-from hedgesim.pricing import PRICERS
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.markets.fund_paths import FundOverlay
+from hedgesim.markets.funds import Lineup
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.selection import choose_engine
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import PER_YEAR
 from hedgesim.state.market import MarketState
 from hedgesim.studies.scenario import Scenario
 
-_QUOTED = ("delta", "gamma", "rho", "real_rho", "vega", "mortality", "mortality_gamma")
-_BY_REGIME = re.compile(r"(rho|vega)_\d+")
-
-
-@dataclass(frozen=True)
-class Quote:
-    """The value of a contract on the day of sale, under the hedger's assumptions."""
-
-    rider_fee: float | None
-    """The fee, solved if it was `"fair"`. None for a contract that has none."""
-    net_liability: float
-    contract_value: float
-    engine: str
-    greeks: dict[str, float | list[float]]
-    """`rho` and `vega` have an entry for each regime, if there are regimes."""
-    error: float | None = None
-    """The engine's estimate of its error in the value, if it makes one."""
-    standard_error: float | None = None
-    """The standard error of a value found by simulation."""
+_VOLATILITY_GAP = 0.02
+"""The share by which a fund's volatility may differ from that priced with before a warning."""
 
 
 def open_contract(scenario: Scenario, contract: Contract) -> Contract:
@@ -47,84 +33,122 @@ def open_contract(scenario: Scenario, contract: Contract) -> Contract:
     return contract.for_life(lambda: max(model.lifespan(contract.age) for model in models))
 
 
-def opening(scenario: Scenario, world: World, age: float | None) -> tuple[Market, MarketState]:
-    """Return the model that the hedger assumes on the day of sale, and the market they price on."""
-    assumed = scenario.assumed.market.as_assumed_in(scenario.market)
-    block = Block(scenario.simulation.seed, 0, 1)
-    observed = world.paths is not None or isinstance(assumed, BlackScholes)
-    state = (world if observed else assumed).start(block).state
-    if world.is_history and assumed.model in OBSERVERS:
-        assumed = OBSERVERS[assumed.model](assumed).observe(state)
-    assumed.complete(state)
-    if scenario.book is None:
-        state.factors.update(scenario.assumed.mortality.start(age, block).advance(0.0))
-    return assumed, state
+def lineup_of(scenario: Scenario, contracts: Iterable[Contract]) -> Lineup | None:
+    """Return the funds that the accounts are in, unless they follow the first index."""
+    choices = [contract.fund_choice for contract in contracts]
+    if not scenario.funds and not any(allocation for allocation, _ in choices):
+        return scenario.fund.as_lineup() if scenario.fund else None
+    lineup = Lineup.of(scenario.funds, *choices[0])
+    if scenario.book and (lineup.drifts or any(choice != choices[0] for choice in choices)):
+        raise InputError("a book's products need one allocation, with rebalance_funds = true")
+    if lineup.drifts:
+        notes.warn(
+            "the account's shares in its funds drift, but the guarantee is valued as if they were"
+            " kept, at today's in history and else at the first day's. That overstates it where the"
+            " funds' volatilities differ: set contract.rebalance_funds if they are kept"
+        )
+    return lineup
 
 
-def quoting_model(scenario: Scenario, assumed: Market) -> Market:
-    """Return the model that sets prices: the world's own if it has any, or else the hedger's."""
-    model = scenario.market.quoted_by(assumed)
-    return assumed if model.model not in PRICERS or alike(model, assumed) else model
+@dataclass(frozen=True)
+class Setting:
+    """A scenario's funds, ready to be laid over any of its worlds."""
+
+    scenario: Scenario
+    lineup: Lineup | None
+
+    @cached_property
+    def _histories(self) -> dict[str, Any]:
+        funds = self.lineup.funds if self.lineup else {}
+        return {name: fund.history.load() for name, fund in funds.items() if fund.history}
+
+    def overlays(self, world: World, horizon: float) -> list[FundOverlay]:
+        if self.lineup is None:
+            return []
+        step, is_shocked = self.scenario.step, bool(self.scenario.stress.shocks)
+        histories = self._histories if horizon else {}  # the first day needs no prices
+        return [FundOverlay(self.lineup, histories, world, step, horizon, is_shocked)]
+
+    def opening(self, world: World, age: float | None) -> tuple[Market, MarketState]:
+        """Return the model that the hedger assumes at the start, and the market they price on."""
+        scenario = self.scenario
+        assumed = scenario.assumed.market.as_assumed_in(scenario.market)
+        block = Block(scenario.simulation.seed, 0, 1)
+        paths = world.start(block)
+        indices = paths.state.indices
+        if assumed.has_own_state and world.paths is None:
+            paths = assumed.start(block)
+            paths.state.indices = indices | paths.state.indices
+        for overlay in self.overlays(world, 0.0):
+            paths = overlay.wrap(paths, block, world.calendar)
+        state = paths.state
+        if world.is_history and assumed.observer:
+            assumed = OBSERVERS.resolve(assumed.observer)(assumed).observe(state)
+        assumed.complete(state)
+        if scenario.book is None:
+            state.factors.update(scenario.assumed.mortality.start(age, block).advance(0.0))
+        if assumed.pricer:
+            self._check_fund_volatility(assumed, state)
+        return assumed, state
+
+    def _check_fund_volatility(self, assumed: Market, state: MarketState) -> None:
+        if self.lineup is None or (mix := self.lineup.mix()) == ({state.first: 1.0}, 0.0):
+            return
+        if self.lineup.sets_volatility:
+            if not assumed.values_funds:
+                raise InputError(
+                    f"{assumed.model} has one index, and values a guarantee at its volatility:"
+                    " assume black_scholes to use [funds], or describe one fund in [fund]"
+                )
+            return
+        if "volatility" in self.scenario.assumed.market.model_fields_set - {"model"} and (
+            self.scenario.assumed.market is not self.scenario.market
+        ):
+            return  # the user has chosen what to value it at
+        index = float(np.mean(assumed.variance_of(state, 1.0))) ** 0.5
+        own = float(np.hypot(mix.weights[state.first] * index, mix.tracking_error))
+        if abs(own - index) > _VOLATILITY_GAP * index:
+            notes.warn(
+                f"[fund] has a volatility of about {own:.1%}, but its guarantee is valued at the"
+                f" index's {index:.1%}, which {'over' if own < index else 'under'}states the"
+                " liability: describe it in [funds.NAME], or set assumed.market.volatility"
+            )
+
+    def basis(self, contract: Contract, assumed: Market, behaviour: Behaviour, paths: int) -> Basis:
+        scenario, step = self.scenario, self.scenario.step
+        return Basis(
+            contract,
+            assumed,
+            scenario.assumed.mortality,
+            behaviour,
+            scenario.engine,
+            steps_per_year=PER_YEAR["daily"] / step if isinstance(step, int) else PER_YEAR[step],
+            paths=paths,
+            in_history=scenario.market.replay is not None,
+            funds=self.lineup,
+        )
+
+    def invested(self, contract: Contract) -> Contract:
+        return contract.with_fund_fee(self.lineup.fee) if self.lineup else contract
+
+    def engines(
+        self, contract: Contract, assumed: Market, state: MarketState
+    ) -> Sequence[tuple[float, Engine]]:
+        """Return an engine for each group, on the contract with its fee or premium settled."""
+        parts = [
+            (share, self.basis(self.invested(contract), assumed, behaviour, 1))
+            for share, behaviour in self.scenario.assumed.behaviour.parts()
+        ]
+        if not contract.is_priced:
+            _, hardest = max(parts, key=lambda p: (p[1].is_american, p[1].behaviour.surrenders))
+            fair = choose_engine(hardest).fair_contract(parts, state)
+            parts = [(share, basis.but(contract=fair)) for share, basis in parts]
+        return [(share, engine_for(basis)) for share, basis in parts]
 
 
 def alike(one: Any, other: Any) -> bool:
     return one is other or (type(one) is type(other) and one.model_dump() == other.model_dump())
 
 
-def basis_of(
-    scenario: Scenario, contract: Contract, assumed: Market, behaviour: Behaviour, paths: int
-) -> Basis:
-    step = scenario.step
-    return Basis(
-        contract,
-        assumed,
-        scenario.assumed.mortality,
-        behaviour,
-        scenario.engine,
-        steps_per_year=PER_YEAR["daily"] / step if isinstance(step, int) else PER_YEAR[step],
-        paths=paths,
-        in_history=isinstance(scenario.market, Replayed),
-    )
-
-
 def engine_for(basis: Basis) -> Engine:
     return choose_engine(basis)(basis)
-
-
-def price_contract(
-    scenario: Scenario, contract: Contract, assumed: Market, state: MarketState, greeks: bool
-) -> tuple[Contract, Quote]:
-    """Return the contract with its fee or premium settled, and its quote."""
-    parts = [
-        (share, basis_of(scenario, contract, assumed, behaviour, 1))
-        for share, behaviour in scenario.assumed.behaviour.parts()
-    ]
-    if not contract.is_priced:
-        hardest = max(parts, key=lambda part: (part[1].is_american, part[1].behaviour.surrenders))
-        contract = choose_engine(hardest[1]).fair_contract(parts, state)
-    engines = [(share, engine_for(basis.but(contract=contract))) for share, basis in parts]
-    offered = [name for name in engines[0][1].greeks if all(name in e.greeks for _, e in engines)]
-    by_regime = [name for name in offered if _BY_REGIME.fullmatch(name)]
-    whole = [n for n in offered if n in _QUOTED and f"{n}_1" not in by_regime]
-    names = whole + by_regime if greeks else []
-    quotes = [(share, engine.quote(state, names)) for share, engine in engines]
-
-    def total(name: str) -> Any:
-        found = [share * quote[name] for share, quote in quotes if name in quote]
-        return float(np.sum(found)) if found else None
-
-    figures: dict[str, Any] = {}
-    for name in names:
-        if name in by_regime:
-            figures.setdefault(name.partition("_")[0], []).append(total(name))
-        else:
-            figures[name] = total(name)
-    return contract, Quote(
-        getattr(contract, "rider_fee", None),
-        total("net_liability"),
-        total("contract_value"),
-        " and ".join(dict.fromkeys(engine.name for _, engine in engines)),
-        figures,
-        total("error"),
-        total("standard_error"),
-    )

@@ -13,12 +13,14 @@ from pydantic import (
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.behaviour.base import AnyBehaviour, Static
 from hedgesim.behaviour.mass_lapse import MassLapse
+from hedgesim.core.facts import NO_DEATHS, NO_SURRENDER, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Positive, Spec
-from hedgesim.markets.fund import Fund
+from hedgesim.markets.funds import BetaFund, Fund
 from hedgesim.markets.shocks import EquityShock, RateShock, Shocks, VolatilityShock
 from hedgesim.mortality.base import NoDeaths
-from hedgesim.pricing.base import EngineSettings
+from hedgesim.pricing.basis import EngineSettings
 from hedgesim.state.calendar import PER_YEAR, Frequency
+from hedgesim.state.market import EQUITY, FACTOR_WORDS
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.book.settings import BookSettings
 from hedgesim.studies.cascade import CascadeSettings
@@ -54,6 +56,10 @@ class Stress(Spec):
     mass_lapse: MassLapse | None = None
     """A wave of surrenders."""
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = idle_if(not facts.can_surrender, NO_SURRENDER, "lapse_scale")
+        return idle | idle_if(not facts.anybody_dies, NO_DEATHS, "mortality_scale")
+
     @property
     def shocks(self) -> Shocks | None:
         shocks = self.equity, self.rates, self.volatility
@@ -78,6 +84,15 @@ class Simulation(Spec):
     attribution: Literal["none", "ledger", "all"] = "ledger"
     """The paths on which P&L is attributed."""
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        leaves = facts.anybody_dies or (facts.can_surrender and facts.anybody_surrenders)
+        is_daily = facts.is_history and not facts.can_surrender_at_any_time
+        return (
+            idle_if(not facts.is_random, "nothing in this world is drawn at random", "seed")
+            | idle_if(not leaves, "nobody dies or surrenders", "lives")
+            | idle_if(is_daily, "history steps through its own dates", "step")
+        )
+
     @field_validator("step", "lives", mode="before")
     @classmethod
     def _word_or_count(cls, given: Any, info: Any) -> Any:
@@ -98,8 +113,10 @@ class Scenario(Spec):
     """In place of `contract`: policies in force, and new business."""
     market: AnyMarket
     """How the market moves."""
-    fund: Fund | None = None
-    """The policyholders' fund, if it is not the index."""
+    funds: dict[str, Fund] = Field(default_factory=dict)
+    """The funds that accounts can be in, by name. Without any, accounts follow the index."""
+    fund: BetaFund | None = None
+    """In place of `funds`: one fund with a beta, valued at the volatility of `assumed.market`."""
     mortality: AnyMortality = NoDeaths()
     """How policyholders die."""
     behaviour: AnyBehaviour = Static()
@@ -144,7 +161,7 @@ class Scenario(Spec):
         if not {"market", "mortality", "behaviour"} <= set(info.data):
             raise ValueError(ALREADY_REPORTED)
         market = info.data["market"]
-        table = market.model_dump(by_alias=True, exclude_unset=True) | {"model": market.model}
+        table = market.model_dump(by_alias=True, exclude_unset=True) | {"model": market.named}
         default, own = market.default_assumption(table), given.get("market") or {}
         if isinstance(own, dict) and "model" not in own:
             own = market if default is table and not own else merged(default, own)
@@ -155,17 +172,24 @@ class Scenario(Spec):
     def _check(self) -> Self:
         if (self.contract is None) == (self.book is None):
             raise ValueError("give either [contract] or [book]")
-        on_equity = self.contract is None or self.contract.kind == "variable_annuity"
-        if on_equity != self.market.has_equity:
-            needed = (
-                "an equity index" if on_equity else "a CPI: jarrow_yildirim, or history with cpi"
-            )
-            kind = self.contract.kind if self.contract else "book"
+        kind = self.contract.kind if self.contract else "book"
+        if lacking := (self.contract.needs if self.contract else {EQUITY}) - self.market.factors:
+            needed = FACTOR_WORDS[min(lacking)]
             raise ValueError(f"the {kind} needs a market with {needed}, not {self.market.model}")
+        if self.fund and self.funds:
+            raise ValueError("give [fund] or [funds], not both")
+        if (self.fund or self.funds) and self.contract and not self.contract.has_account:
+            raise ValueError(f"the {kind} has no account to invest in a fund")
         names = [hedge.name for hedge in self.hedge]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two hedges are called {twice[0]!r}: give each its own name")
         return self
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        contracts = self.book.products.values() if self.book else [self.contract]
+        held = {name for c in contracts if c for name in c.fund_choice[0] or self.funds}
+        unheld = (f"funds.{name}" for name in self.funds if name not in held)
+        return dict.fromkeys(unheld, "no allocation names it")
 
     @property
     def step(self) -> Frequency:

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from hedgesim.behaviour.base import Behaviour
-from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.markets.base import World
 from hedgesim.mortality.base import Mortality
-from hedgesim.pricing import ENGINES_BY_MODEL
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.simulation.cohort import Group
 from hedgesim.simulation.sale import Sale
-from hedgesim.studies.pricing import alike, engine_for, quoting_model
+from hedgesim.studies.pricing import alike, engine_for
 from hedgesim.studies.scenario import Scenario
 
 
@@ -33,15 +33,18 @@ def pairings(scenario: Scenario) -> list[tuple[float, Behaviour, Behaviour]]:
 
 
 def groups_of(
-    scenario: Scenario, basis: Basis, mortality: Mortality, build: Callable[[Basis], Engine]
+    scenario: Scenario,
+    world: World,
+    basis: Basis,
+    mortality: Mortality,
+    build: Callable[[Basis], Engine],
 ) -> list[Group]:
     """Return the groups of policyholders, with an engine from `build` wherever one is needed.
 
-    Those who weigh their actions know their own `mortality` and behaviour, and the world's market
-    if that is a model.
+    Those who weigh their actions know their own `mortality` and behaviour, and the world's prices.
     """
-    contract, market = basis.contract, quoting_model(scenario, basis.market)
-    if basis.in_history or market.model not in ENGINES_BY_MODEL:
+    contract, market = basis.contract, world.quoted_by(basis.market)
+    if not market.engines:
         market = basis.market
     agreed = market is basis.market and mortality is basis.mortality
     any_engine = basis.settings.model_copy(update={"name": None})
@@ -52,8 +55,8 @@ def groups_of(
     for share, behaviour, assumed in pairings(scenario):
         if id(assumed) not in hedgers:
             own, gross = basis.but(behaviour=assumed), None
-            if contract.kind == "variable_annuity" and not assumed.needs_values:
-                gross = build(own.but(contract=contract.gross()))
+            if (unpaid := contract.gross()) and not assumed.needs_values:
+                gross = build(own.but(contract=unpaid))
             hedgers[id(assumed)] = build(own), gross
         engine, gross = hedgers[id(assumed)]
         if behaviour.needs_values and id(behaviour) not in holders:
@@ -63,24 +66,19 @@ def groups_of(
     return groups
 
 
-def sell(scenario: Scenario, basis: Basis) -> Sale:
+def sell(scenario: Scenario, world: World, basis: Basis) -> Sale:
     """Return the sale of `basis.contract`."""
     stress, lives = scenario.stress, scenario.simulation.lives
     if stress.mass_lapse and not basis.contract.allows_surrender:
         raise InputError("stress.mass_lapse needs a contract that allows surrender")
-    if stress.mortality_scale != 1 and scenario.mortality.model == "none":
+    if stress.mortality_scale != 1 and not scenario.mortality.has_deaths:
         raise InputError("stress.mortality_scale needs a mortality model")
-    if not basis.contract.allows_surrender and scenario.behaviour.model in ("lapse", "barrier"):
-        notes.warn(
-            f"the behaviour is {scenario.behaviour.model}, but nobody can surrender:"
-            " set contract.surrender.when"
-        )
     mortality = (
         basis.mortality if alike(scenario.mortality, basis.mortality) else scenario.mortality
     )
     return Sale(
         basis.contract,
-        groups_of(scenario, basis, mortality, engine_for),
+        groups_of(scenario, world, basis, mortality, engine_for),
         mortality,
         stress.mortality_scale,
         None if lives == "pooled" else lives,

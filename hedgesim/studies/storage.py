@@ -13,7 +13,6 @@ import pyarrow.parquet as pq
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import draft_of, drafting, set_aside
-from hedgesim.studies.claims import unused_folder as unused_folder
 from hedgesim.studies.integrity import MANIFEST, hashes, read_manifest, read_table
 from hedgesim.studies.result import Result
 

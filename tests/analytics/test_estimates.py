@@ -7,7 +7,7 @@ from hedgesim import InputError
 from hedgesim.analytics.cases import split
 from hedgesim.analytics.estimates import Sample, effectiveness
 from hedgesim.analytics.measures import Measures
-from hedgesim.analytics.ride import ride
+from hedgesim.analytics.path_risk import path_risk
 
 
 @pytest.mark.parametrize("level", [0.7, 0.95, 0.995])
@@ -94,7 +94,7 @@ def test_drawdown_and_cash_need_path_by_path():
             "price_index": [100, 80, 74, 90] * 2,
         }
     )
-    found = ride(ledger)
+    found = path_risk(ledger)
     np.testing.assert_allclose(found["drawdown"], [7, 0])
     np.testing.assert_allclose(found["peak_cash"], [2, 0])  # the short sale's proceeds are no cash
     np.testing.assert_allclose(found["roughness"], [np.std([5, -7, 3], ddof=1) * 3**0.5, 0])

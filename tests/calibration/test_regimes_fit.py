@@ -76,7 +76,7 @@ def test_the_filter_is_hamiltons_and_finds_the_true_regime():
     history, observer, seen = simulate(1500), RegimeFilter(KNOWN), []
     prices, dates = history.close.to_numpy(), history.index.to_numpy().astype("datetime64[D]")
     for day in range(100, 1500):
-        state = MarketState.at_issue(1, prices[day], past=prices[: day + 1])
+        state = MarketState.at_issue(1, prices[day]).with_index(None, past=prices[: day + 1])
         state.past_dates = dates[: day + 1]
         observer.observe(state)
         seen.append(state.factors["regime"][0])

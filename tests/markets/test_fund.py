@@ -44,7 +44,10 @@ def test_a_funds_own_history_drives_the_account():
 def test_a_sparse_history_is_warned_of():
     fund = {"history": {"frame": prices(seed=2)[::5], "total_return": True}}
     result = run(scenario(NO_FEE, history(prices()), fund=fund))
-    assert any("only 20% of the index's days" in note.text for note in result.notes)
+    assert any(
+        "on 419 of the first index's 523 days" in note.text and note.level == "warning"
+        for note in result.notes
+    )
 
 
 def test_a_history_must_fit_the_world():

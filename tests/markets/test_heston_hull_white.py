@@ -3,8 +3,9 @@ import pytest
 import QuantLib as ql
 
 import hedgesim
-from hedgesim.markets.hull_white import HullWhite, decay, decay_squared
+from hedgesim.markets.hull_white import HullWhite
 from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.decay import decay, decay_squared
 from hedgesim.numerics.square_root import VarianceStep, step_variance
 from hedgesim.state.block import Block
 from hedgesim.state.market import MarketState
@@ -109,7 +110,7 @@ def test_real_world_paths_follow_their_own_drifts():
 def test_a_hedger_reads_the_variance_from_a_volatility_index_each_day():
     hedger = model(kang({"initial": None, "reversion": 4, "index_days": 30}))
     state = MarketState.at_issue(1, 100.0, curve=Curve.flat(0.03))
-    for state.volatility in 0.2, 0.5:
+    for state.of().volatility in 0.2, 0.5:
         hedger.complete(state)
         path = 0.06 + (state.factors["variance"] - 0.06) * np.exp(
             -4 * np.linspace(0, 30 / 365, 9999)

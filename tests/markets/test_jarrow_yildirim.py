@@ -10,7 +10,7 @@ from hedgesim.instruments.tips import Tips
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.numerics.normal import cdf_given
-from hedgesim.pricing.base import Basis, EngineSettings
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.inflation.pricer import InflationPricer
 from hedgesim.state.block import Block
 from tests.inflation_support import JY, WILD, annuity, still
@@ -45,12 +45,12 @@ def test_discounted_bonds_with_their_coupons_are_martingales(table, bond):
     paths, pricer = model.start(Block(4, 0, 50_000)), InflationPricer(basis)
     state, received = paths.state, 0.0
     security = bond.issue(state, 3.0, bond.coupon_years(3.0))
-    price = pricer.value(security, state, ["value"])["value"][0]
+    price = security.figures(pricer.on(state), ["value"])["value"][0]
     for time in np.arange(1, 7) / 2:
         paths.advance(time)
         received = received + security.coupon(state) * state.discount
         left = (
-            pricer.value(security, state, ["value"])["value"]
+            security.figures(pricer.on(state), ["value"])["value"]
             if time < 3
             else security.payoff(state)
         )

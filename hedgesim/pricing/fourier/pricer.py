@@ -1,42 +1,42 @@
-"""Bonds and European options under regime switching."""
+"""Bonds and European puts under regime switching."""
 
 import math
 from collections.abc import Collection
 
-from hedgesim.core.errors import InputError
-from hedgesim.instruments.base import Security
-from hedgesim.instruments.bond import ZeroCoupon
-from hedgesim.instruments.option import European
+import numpy as np
+
 from hedgesim.markets.regime_switching import RegimeSwitching
-from hedgesim.pricing.base import Basis, Pricer
-from hedgesim.pricing.fourier.puts import Strip, market_greeks, shared_puts
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.basis import Basis
+from hedgesim.pricing.fourier.puts import Strip, shared_puts
+from hedgesim.pricing.pricer import Pricer
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 
 class RegimePricer(Pricer):
+    model: RegimeSwitching
+    has_put_greeks = True
+
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
-        assert isinstance(basis.market, RegimeSwitching)
-        self._puts = shared_puts(basis.market, basis.settings.refinement)
-        self._known = market_greeks(len(basis.market.rates))
+        self._puts = shared_puts(self.model, basis.settings.refinement)
+        self._known = ("gamma", *self.model.greeks)
 
-    def value(self, security: Security, market: MarketState, greeks: Collection[str]) -> Greeks:
-        years, regime = security.expiry - market.time, market.factors["regime"]
+    def bonds(self, market: MarketState, years: Array, greeks: Collection[str]) -> Greeks:
         greeks = [name for name in self._known if name in greeks]
-        if isinstance(security, ZeroCoupon):
-            return self._puts.bond(years, regime, greeks)
-        if not isinstance(security, European):
-            raise InputError(f"regime_switching cannot value a {security.instrument.kind}")
-        kept = math.exp(-market.dividend_yield * years)
-        spot = market.index if kept == 1 else market.index * kept
-        sums = self._puts.value(Strip.single(years), spot, security.strike, regime, greeks)
-        found = {name: figures[0] for name, figures in sums.items()}
-        if security.is_call:  # by put-call parity
-            found["value"] += spot
-            found["delta"] += 1
-            for name, figure in self._puts.bond(years, regime, greeks).items():
-                found[name] -= security.strike * figure
-        for name, order in (("delta", 1), ("gamma", 2)):
-            if kept != 1 and name in found:
-                found[name] *= kept**order
-        return found
+        each = [self._puts.bond(term, market.factors["regime"], greeks) for term in years.tolist()]
+        shared = self.model.curve(market).discount(years)[:, None]
+        return {name: shared * np.array([bond[name] for bond in each]) for name in each[0]}
+
+    def put(
+        self, market: MarketState, strike: Values, years: float, greeks: Collection[str], on: str
+    ) -> Greeks:
+        self.require_first(market, on)
+        kept, greeks = math.exp(-market.dividend_yield * years), set(greeks) & set(self._known)
+        strikes = np.full(market.paths, strike * self.model.curve(market).discount(years))
+        sums = self._puts.value(
+            Strip.single(years), market.index * kept, strikes, market.factors["regime"], greeks
+        )
+        orders = {"delta": 1, "gamma": 2}
+        return {name: figures[0] * kept ** orders.get(name, 0) for name, figures in sums.items()}

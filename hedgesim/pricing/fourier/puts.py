@@ -20,10 +20,10 @@ import numpy as np
 
 from hedgesim.core import notes
 from hedgesim.markets.regime_switching import RegimeSwitching
-from hedgesim.numerics.arrays import Array, Integers, Values
+from hedgesim.numerics.arrays import Array, Complex, Integers
 from hedgesim.numerics.exponential import row_sums
 from hedgesim.numerics.lookup import look_up
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
 _FEW_PATHS = 16
 _TAIL = 21.0  # −ln of the price, per unit of strike, that is neglected outside the grid
@@ -57,7 +57,7 @@ class _Spectrum(NamedTuple):
     period: float
     nodes: int
     frequencies: Array
-    terms: Values
+    terms: Complex
     constant: Array
     slope: Array
 
@@ -83,12 +83,12 @@ class RegimePuts:
         self._bytes = 0
         self._is_blurred = min(model.volatilities) < max(model.volatilities) / 100
 
-    def bond(self, years: float, regime: Values, greeks: Collection[str]) -> Greeks:
+    def bond(self, years: float, regime: Integers, greeks: Collection[str]) -> Greeks:
         """Return a zero-coupon bond's value, and those of `greeks` that are not zero."""
         names = sorted(name for name in greeks if name.startswith("rho"))
         if (key := (round(years, 11), *names)) not in self._bonds:
             steps = row_sums(
-                *self._exponent(np.zeros(1), names), np.array([years]), np.ones(1, int)
+                *self._exponent(np.zeros(1, complex), names), np.array([years]), np.ones(1, int)
             )
             self._bonds[key] = steps[0, :, :, 0].real.copy()
         rows = zip(("value", *names), self._bonds[key], strict=True)
@@ -110,7 +110,8 @@ class RegimePuts:
             first = self._sum(strip, spot[:1], strike[:1], regime[:1], names)
             return {name: figure.repeat(spot.size, axis=1) for name, figure in first.items()}
         table = self._table(strip, names)
-        found, unused = {}, np.empty(spot.size)
+        found: Greeks = {}
+        unused = np.empty(spot.size)
         delta = found["delta"] = np.empty((len(strip.weights), spot.size))
         for name, sums in zip(names, table.lines, strict=True):
             figure = found[name] = np.empty_like(delta)
@@ -181,7 +182,7 @@ class RegimePuts:
         blurs = np.maximum((_LEAST_REACH / gap / (nodes // 2)) ** 2 - deviations**2, 0.0)
         square, bands = u * u + 0.25, np.ceil(np.log2(counts))
         shape = 1 + len(bumped), len(weights), self._volatilities.size, u.size + 1
-        sums = np.zeros(shape, complex)
+        sums: Complex = np.zeros(shape, complex)
         for band in np.unique(bands):  # a long put needs far fewer frequencies than a short one
             dates = bands == band
             end = counts[dates].max() + 1
@@ -195,7 +196,7 @@ class RegimePuts:
         sums = sums[[1 + bumped.index(name) if name in bumped else 0 for name in names]]
 
         repeats = 1 / math.expm1(period / 2)
-        terms = sums[..., 1:] * (np.where(u, gap, gap / 2) / math.pi / square)
+        terms: Complex = sums[..., 1:] * (np.where(u, gap, gap / 2) / math.pi / square)
         constant = sums[..., 0].real * (1 + repeats)
         slope = np.zeros_like(constant)
         for k, name in enumerate(names):
@@ -206,7 +207,7 @@ class RegimePuts:
                 constant[k] = 0.0
         return _Spectrum(lowest, period, nodes, u, terms, constant, slope)
 
-    def _exponent(self, frequencies: Values, names: Sequence[str]) -> tuple[Values, Values]:
+    def _exponent(self, frequencies: Complex, names: Sequence[str]) -> tuple[Complex, Complex]:
         """Return Ψ, and the diagonal of its derivative for each rho or vega in `names`."""
         iu, regimes = 1j * frequencies[:, None], np.arange(1, self._volatilities.size + 1)
         directions = np.empty((len(names), iu.size, regimes.size), complex)
@@ -215,12 +216,6 @@ class RegimePuts:
             change = iu - 1 if greek == "rho" else self._volatilities * iu * (iu - 1)
             directions[k] = change * (regimes == int(regime)) if regime else change
         return self._model.exponent(frequencies), directions
-
-
-def market_greeks(regimes: int) -> tuple[str, ...]:
-    """Return the names of the Greeks of an option. With no regimes, none is by regime."""
-    by_regime = (f"{name}_{k + 1}" for name in ("rho", "vega") for k in range(regimes))
-    return ("value", "delta", "gamma", "rho", "vega", *by_regime)
 
 
 def shared_puts(model: RegimeSwitching, refinement: int) -> RegimePuts:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.numerics import bicubic
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.heston.grid import Surface
@@ -61,13 +61,13 @@ def _pasting(accounts: Array, gain: Array) -> float:
 def tabulate(surface: Surface, variance: float) -> pd.DataFrame:
     """Return the boundary through time, in money, at three volatilities about √`variance`."""
     frame, rules = surface.frame, surface.frame.rules
-    times = np.linspace(frame.since, rules.term, _DATES, endpoint=False)
+    times = np.linspace(frame.since, rules.years, _DATES, endpoint=False)
     if surface.above_surrender:  # on the scheme's own dates, as blending two would blur it
         own = np.minimum(surface.times.searchsorted(times), surface.times.size - 2)
         times = np.unique(surface.times[own])
     else:
         per_year = rules.events_per_year if rules.surrender_terms.when == "event_dates" else 1
-        times = np.arange(1, (rules.term - INSTANT) * per_year) / per_year
+        times = np.arange(1, (rules.years - INSTANT) * per_year) / per_year
     sold = rules.at_issue(1)
     rows = [
         (
@@ -75,7 +75,7 @@ def tabulate(surface: Surface, variance: float) -> pd.DataFrame:
             round(multiple * variance**0.5, 4),
             boundary(surface, time, multiple**2 * variance)
             * np.ravel(frame.unit(time, 0.0) * frame.base(sold))[0],
-            rules.guarantee(Holding(time, sold.account, sold.bases))[0],
+            rules.guarantee(PolicyState(time, sold.account, sold.bases))[0],
         )
         for multiple in _VOLATILITY_MULTIPLES
         for time in times

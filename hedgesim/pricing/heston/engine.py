@@ -17,21 +17,23 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.markets.hull_white import HullWhite
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing import strip
-from hedgesim.pricing.base import Basis, Engine
-from hedgesim.pricing.fourier.engine import FourierEngine
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.heston import adi, boundary, grid
 from hedgesim.pricing.heston.european import model_of
 from hedgesim.pricing.heston.grid import Frame, Grid, Surface
 from hedgesim.pricing.heston.rate_axis import RateAxis
 from hedgesim.pricing.heston.solve import solve
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.pricing.strip_engine import StripEngine
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _MARKET_GREEKS = ("value", "delta", "gamma", "rho", "vega")
 _DOUBTFUL = 5e-4
@@ -77,33 +79,35 @@ class HestonPdeEngine(Engine):
     def for_block(self) -> Self:
         return type(self)(self.basis) if self._model.short_rate.follows_curve else self
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         if self._strip:
             return self._strip.value(exposure, market, greeks)
         rates, deviation = self._model.rates(market)
-        lag = market.time - exposure.time
+        lag = market.time - exposure.duration
         if self._model.short_rate.follows_curve:
             surface, matched = self._follow(exposure, market, rates)
         else:
             surface, matched = self._surface(), deviation
-        unit = replace(surface.frame, rates=rates, lag=lag).unit(exposure.time, deviation)
+        unit = replace(surface.frame, rates=rates, lag=lag).unit(exposure.duration, deviation)
         return surface.read(exposure, unit, market.factors["variance"], matched)
 
-    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def at_issue(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str]
+    ) -> Greeks:
         """Extrapolate from two grids, whose gap also estimates the finer one's error."""
         if self._strip:
             return self._strip.at_issue(exposure, market, greeks)
         level, (_, deviation) = self._level - 2 * self._rough, self._model.rates(market)
 
         def on_grid(level: int) -> Greeks:
-            surface = self._solve_today(exposure, market, level, exposure.time)
-            unit = surface.frame.unit(exposure.time, deviation)
+            surface = self._solve_today(exposure, market, level, exposure.duration)
+            unit = surface.frame.unit(exposure.duration, deviation)
             return surface.read(exposure, unit, market.factors["variance"], deviation)
 
         coarse, fine = on_grid(level - 1), on_grid(level)
         found = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
         if self.basis.is_american:
-            floor = -self._rules.surrender_charge(exposure.time) * exposure.account
+            floor = -self._rules.surrender_charge(exposure.duration) * exposure.account
             leaves = np.minimum(fine["value"], found["value"]) <= floor * (1 - 1e-9)
             found = {name: np.where(leaves, fine[name], found[name]) for name in fine}
         error = abs(fine["value"] - coarse["value"]) / 3
@@ -123,7 +127,7 @@ class HestonPdeEngine(Engine):
 
     def exhibits(self) -> dict[str, pd.DataFrame]:
         basis, variance = self.basis, self._model.variance
-        if basis.behaviour.model != "optimal" or not basis.contract.allows_surrender:
+        if not basis.behaviour.is_optimal or not basis.contract.allows_surrender:
             return {}
         follows = self._model.short_rate.follows_curve
         if not self._rules.riders or (follows and not self._surfaces):
@@ -141,16 +145,16 @@ class HestonPdeEngine(Engine):
         """Return the surface from issue of a model that has its own rates."""
         if not self._surfaces:
             frame, variance = (
-                self._frame(self._model.short_rate.process, 0.0, 0.0),
+                self._frame(self._model.process, 0.0, 0.0),
                 self._model.variance,
             )
             start = variance.mean if variance.initial is None else variance.initial
             sold = self._rules.at_issue(1)
-            self._surfaces = [self._solve(frame, sold, start, self._level, self._rules.term)]
+            self._surfaces = [self._solve(frame, sold, start, self._level, self._rules.years)]
         return self._surfaces[0]
 
     def _follow(
-        self, holding: Holding, market: MarketState, rates: HullWhite
+        self, policy: PolicyState, market: MarketState, rates: HullWhite
     ) -> tuple[Surface, Array]:
         """Return a surface that serves for today's curve, and the deviation that stands for it.
 
@@ -158,10 +162,11 @@ class HestonPdeEngine(Engine):
         long as one deviation of its own short rate reproduces today's bonds.
         """
         for surface in self._surfaces:
-            if (deviation := self._match(surface, holding.time, market.time, rates)) is not None:
+            if (deviation := self._match(surface, policy.duration, market.time, rates)) is not None:
                 return surface, np.full(market.paths, deviation)
-        surface = self._solve_today(holding, market, self._level, self._rules.term)
-        self._surfaces = [surface, *self._surfaces[: _SURFACES_KEPT - 1]]
+        surface = self._solve_today(policy, market, self._level, self._rules.years)
+        if not market.is_hypothetical:
+            self._surfaces = [surface, *self._surfaces[: _SURFACES_KEPT - 1]]
         return surface, np.zeros(market.paths)
 
     def _match(self, surface: Surface, now: float, time: float, rates: HullWhite) -> float | None:
@@ -171,7 +176,7 @@ class HestonPdeEngine(Engine):
             return None
         if frame.reduced:
             return 0.0
-        years = (rules.term - now) * np.array([0.25, 0.5, 0.75, 1.0])
+        years = (rules.years - now) * np.array([0.25, 0.5, 0.75, 1.0])
         then = frame.rates.bond(now + frame.lag, now + frame.lag + years, 0.0)
         moves, reach = (
             np.log(then / rates.bond(time, time + years, 0.0)),
@@ -180,7 +185,7 @@ class HestonPdeEngine(Engine):
         deviation = np.clip(moves[-1] / rates.loading(years[-1]), -reach, reach)
         misses = np.abs(moves - rates.loading(years) * deviation)
         # Earlier bonds matter through deaths and surrenders. The last may be in the unit already.
-        dying = 1 - rules.survival(rules.term) / max(rules.survival(now), 1e-300)
+        dying = 1 - rules.survival(rules.years) / max(float(rules.survival(now)), 1e-300)
         error = (
             dying * misses.max()
             if frame.discounted
@@ -191,28 +196,30 @@ class HestonPdeEngine(Engine):
     def _frame(self, rates: HullWhite, since: float, lag: float) -> Frame:
         basis, leaves = self.basis, grid.can_leave(self.basis)
         reduced = self._reduces and grid.is_reducible(basis)
-        scales = "maturity" in self._rules.riders and basis.behaviour.model == "optimal" and leaves
+        scales = "maturity" in self._rules.riders and basis.behaviour.is_optimal and leaves
         discounted = reduced or (self._reduces and scales)
         carried = float(self._rules.continuous_drain) if discounted and not leaves else 0.0
         return Frame(self._rules, self._model, rates, since, lag, reduced, discounted, carried)
 
     def _solve_today(
-        self, holding: Holding, market: MarketState, level: int, until: float
+        self, policy: PolicyState, market: MarketState, level: int, until: float
     ) -> Surface:
-        frame = self._frame(self._model.rates(market)[0], holding.time, market.time - holding.time)
-        return self._solve(frame, holding, float(np.mean(market.factors["variance"])), level, until)
+        frame = self._frame(
+            self._model.rates(market)[0], policy.duration, market.time - policy.duration
+        )
+        return self._solve(frame, policy, float(np.mean(market.factors["variance"])), level, until)
 
     def _solve(
-        self, frame: Frame, holding: Holding, variance: float, level: int, until: float
+        self, frame: Frame, policy: PolicyState, variance: float, level: int, until: float
     ) -> Surface:
-        unit = np.mean(frame.unit(frame.since, 0.0) * frame.base(holding))
-        spot = math.log(np.mean(holding.account) / unit) if unit > 0 else 0.0
+        unit = np.mean(frame.unit(frame.since, 0.0) * frame.base(policy))
+        spot = math.log(np.mean(policy.account) / unit) if unit > 0 else 0.0
         accounts = self._accounts(frame, spot, variance, level)
         basis, rates = self.basis, RateAxis.absent()
         if not frame.reduced:
             kinked = basis.behaviour.needs_values and grid.can_leave(basis)
-            years = frame.rules.term - frame.since
-            equity = self._model.variance.integral(years, variance)
+            years = frame.rules.years - frame.since
+            equity = float(self._model.variance.integral(years, variance))
             rates = RateAxis.over(
                 frame.rates, years, equity, kinked, level, basis.settings.refinement
             )
@@ -220,7 +227,7 @@ class HestonPdeEngine(Engine):
         return solve(self.basis, frame, nodes, self._march, level, until)
 
 
-class _Strip(FourierEngine):
+class _Strip(StripEngine):
     """A maturity benefit under random mortality: each path's own survival times one exact put."""
 
     def __init__(self, basis: Basis, engine: type[Engine]) -> None:
@@ -228,7 +235,9 @@ class _Strip(FourierEngine):
         self._put = engine(basis.but(contract=basis.contract.gross(), mortality=NoDeaths()))
         self._ask = self._put.value
 
-    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def at_issue(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str]
+    ) -> Greeks:
         twin = copy.copy(self)
         twin._ask = self._put.at_issue
         return twin.value(exposure, market, greeks)
@@ -238,7 +247,7 @@ class _Strip(FourierEngine):
         rider: str,
         leg: strip.Leg,
         sums: Array,
-        exposure: Holding,
+        exposure: PolicyState,
         market: MarketState,
         greeks: list[str],
     ) -> Greeks:

@@ -1,22 +1,23 @@
 """Maturity and death benefits under Heston-Hull-White, as a strip of Fourier puts.
 
-The strip and the chances of each claim are those of the regime-switching Fourier engine, so any
+Any
 mortality model is followed path by path. The puts are those of transform.py. Tested against the
 PDE engine, with which it agrees wherever the transform is exact.
 """
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.core import notes
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis
-from hedgesim.pricing.fourier.engine import FourierEngine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.heston.pricer import unit_puts
 from hedgesim.pricing.heston.transform import Parameters
 from hedgesim.pricing.strip import Leg
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.pricing.strip_engine import StripEngine
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _FEW_PATHS = 16
 
@@ -26,7 +27,7 @@ def model_of(basis: Basis) -> HestonHullWhite:
     return basis.market
 
 
-class HestonFourierEngine(FourierEngine):
+class HestonFourierEngine(StripEngine):
     name = "heston_fourier"
 
     def __init__(self, basis: Basis) -> None:
@@ -52,12 +53,12 @@ class HestonFourierEngine(FourierEngine):
         rider: str,
         leg: Leg,
         sums: Array,
-        exposure: Holding,
+        exposure: PolicyState,
         market: MarketState,
         greeks: list[str],
     ) -> Greeks:
         rates, deviation = model_of(self.basis).rates(market)
-        years = leg.dates - exposure.time
+        years = leg.dates - exposure.duration
         bonds = rates.bond(market.time, market.time + years[:, None], deviation)
         growth = np.ones(years.size) * self._rules.riders[rider].growth(leg.dates)
         strikes = np.maximum(growth[:, None] * exposure.bases[rider] * bonds, 1e-100)

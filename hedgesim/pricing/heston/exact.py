@@ -11,13 +11,13 @@ import numpy as np
 
 from hedgesim.behaviour.base import Static
 from hedgesim.contracts.riders import Guarantee
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.heston_hull_white import HestonHullWhite
 from hedgesim.markets.hull_white import HullWhite
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis, EngineSettings
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.heston import adi, grid
 from hedgesim.pricing.heston.grid import Frame, Grid, Surface
 from hedgesim.pricing.heston.rate_axis import RateAxis
@@ -34,8 +34,8 @@ def unit_puts(model: HestonHullWhite, years: float, variances: Array, forwards: 
     surface = _surface(
         model.model_dump_json(include={"variance", "short_rate", "correlation"}), term
     )
-    holding = Holding(term - years, forwards, {"maturity": 1.0})
-    found = surface.read(holding, 1.0, variances, variances)
+    policy = PolicyState(term - years, forwards, {"maturity": np.ones(1)})
+    found = surface.read(policy, 1.0, variances, variances)
     return np.array([found[name] for name in ("value", "delta", "gamma", "vega")])
 
 

@@ -8,20 +8,22 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
 from hedgesim.behaviour.lapse import Lapse
-from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.heston_hull_white import HestonHullWhite
-from hedgesim.markets.hull_white import HullWhite, decay
+from hedgesim.markets.hull_white import HullWhite
 from hedgesim.numerics import bicubic
-from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
+from hedgesim.numerics.arrays import Array, Like, Values
+from hedgesim.numerics.decay import decay
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.heston.rate_axis import RateAxis
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
 _ACCOUNT_CELLS, _VARIANCE_CELLS = 64, 16
 
@@ -37,7 +39,7 @@ def is_reducible(basis: Basis) -> bool:
     if contract.death_benefit and basis.has_deaths:
         return False
     blind = isinstance(behaviour, Lapse) and behaviour.rates != "vm21" and not behaviour.dynamic
-    return blind or behaviour.model == "optimal" or not can_leave(basis)
+    return blind or behaviour.is_optimal or not can_leave(basis)
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,16 @@ class Frame:
     def bases(self) -> dict[str, float]:
         """Each rider's base as a multiple of the leading one's."""
         amounts = [rider.guarantee or self.rules.premium for rider in self.rules.riders.values()]
-        return {name: a / amounts[0] for name, a in zip(self.rules.riders, amounts, strict=True)}
+        return {
+            name: float(a / amounts[0]) for name, a in zip(self.rules.riders, amounts, strict=True)
+        }
 
-    def base(self, holding: Holding) -> Values:
-        return next(iter(holding.bases.values()), self.rules.premium)
+    def base(self, policy: PolicyState) -> Values:
+        return next(iter(policy.bases.values()), self.rules.premium)
 
-    def unit(self, time: Values, deviation: Values) -> Values:
+    def unit(self, time: Values, deviation: Values) -> Array:
         """Return the unit for a leading base of 1."""
-        leader, term = next(iter(self.rules.riders.values()), None), self.rules.term
+        leader, term = next(iter(self.rules.riders.values()), None), self.rules.years
         guarantee = leader.growth(term if self.discounted else time) if leader else 1.0
         if not self.discounted:
             return guarantee * np.ones(np.broadcast(time, deviation).shape)
@@ -78,7 +82,7 @@ class Frame:
 
     def loading(self, time: Values) -> Values:
         """Return the fall in the log of the unit for a rise of 1 in the short rate."""
-        return self.rates.loading(self.rules.term - time) * self.discounted
+        return self.rates.loading(self.rules.years - time) * self.discounted
 
     def interest(self, times: Array, deviations: Array) -> Array:
         """Return the rate, less the growth of the unit, in each step and at each deviation."""
@@ -89,7 +93,7 @@ class Frame:
 
     def spread(self, variance: float) -> float:
         """Return the deviation of the log account at maturity."""
-        years = self.rules.term - self.since
+        years = self.rules.years - self.since
         total = self.model.variance.integral(years, variance) + 2 * self.rates.convexity(years)
         return max(math.sqrt(total), 0.02)
 
@@ -114,7 +118,7 @@ class Grid:
 
 def variances(frame: Frame, variance: float, level: int) -> Array:
     """Return nodes that are even in √v near zero, where the equation is not smooth in v."""
-    years, process = frame.rules.term - frame.since, frame.model.variance
+    years, process = frame.rules.years - frame.since, frame.model.variance
     usual = max(variance, process.mean, 1e-4)
     # A positive correlation slows the reversion on the paths where the account is large.
     pull = process.reversion - max(frame.model.correlation.equity_variance, 0) * process.volatility
@@ -135,7 +139,7 @@ def _span(frame: Frame, spot: float, variance: float, deviations: float) -> tupl
     reach = max(deviations * frame.spread(variance), 0.5)
     marks = [0.0, spot]
     if (death := frame.rules.riders.get("death")) is not None:
-        times = np.array([frame.since, frame.rules.term])
+        times = np.array([frame.since, frame.rules.years])
         marks += list(np.log(frame.bases["death"] * death.growth(times) / frame.unit(times, 0.0)))
     return min(marks) - reach, max(marks) + reach
 
@@ -145,9 +149,10 @@ def clustered(frame: Frame, spot: float, variance: float, level: int) -> Array:
     low, high = _span(frame, spot, variance, 6.5)
     width = min(0.15 * frame.spread(variance), 0.2)
 
-    def position(logs: Values) -> Values:
-        return (
-            np.arcsinh(logs / width) + np.arcsinh((logs - spot) / width) + math.asinh(spot / width)
+    def position(logs: Like) -> Like:
+        return cast(
+            Like,
+            np.arcsinh(logs / width) + np.arcsinh((logs - spot) / width) + math.asinh(spot / width),
         )
 
     logs = np.union1d(np.linspace(low - 2, high + 2, 4000), 0.0)
@@ -202,11 +207,11 @@ class Surface:
         share = (time - self.times[n - 1]) / gap if gap > 0 else 1.0
         return np.asarray(self.tables[n - 1] * (1 - share) + self.tables[n] * share)
 
-    def read(self, holding: Holding, unit: Values, variance: Array, deviation: Array) -> Greeks:
+    def read(self, policy: PolicyState, unit: Values, variance: Array, deviation: Array) -> Greeks:
         """Return the value and Greeks of policies, given today's `unit` for a leading base of 1."""
-        grid, time, table = self.grid, holding.time, self._to_read(float(holding.time))
-        unit = np.maximum(unit * self.frame.base(holding), 1e-100)
-        ratio = holding.account / unit
+        grid, time, table = self.grid, policy.duration, self._to_read(float(policy.duration))
+        unit = np.maximum(unit * self.frame.base(policy), 1e-100)
+        ratio = policy.account / unit
         found = bicubic.look_up(table, *grid.axes, ratio, variance, deviation)
         if self.above_surrender:
             found *= found[0] > 0

@@ -5,7 +5,7 @@ engine's reduction to two dimensions. riccati.py has the method.
 """
 
 from hedgesim.contracts.base import Stage
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.heston import grid, riccati
 from hedgesim.pricing.heston.engine import HestonPdeEngine
 

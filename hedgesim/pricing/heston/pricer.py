@@ -1,4 +1,4 @@
-"""Bonds and European options under Heston-Hull-White.
+"""Bonds and European puts under Heston-Hull-White.
 
 `rho` is by the short rate and `vega` by the variance. Options come from the transform where it is
 exact, and for a hedger who has just fitted it to the market. Otherwise they come from exact.py.
@@ -10,18 +10,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from hedgesim.core.errors import InputError
-from hedgesim.instruments.base import Security
-from hedgesim.instruments.bond import ZeroCoupon
-from hedgesim.instruments.option import European
 from hedgesim.markets.heston_hull_white import HestonHullWhite
-from hedgesim.markets.hull_white import decay, decay_squared
 from hedgesim.numerics import bicubic, black
-from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Pricer
+from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.decay import decay, decay_squared
 from hedgesim.pricing.heston import exact, transform
 from hedgesim.pricing.heston.transform import Parameters
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.pricing.pricer import Pricer
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _FEW_VARIANCES = 8
 _BUMP = 1e-5
@@ -31,19 +28,24 @@ _ACROSS, _DOWN = bicubic.axis(_SCORES), bicubic.axis(_VARIANCES)
 
 
 class HestonPricer(Pricer):
-    def value(self, security: Security, market: MarketState, greeks: Collection[str]) -> Greeks:
-        model = self.basis.market
-        assert isinstance(model, HestonHullWhite)
-        years = security.expiry - market.time
-        bond, loading = (
-            model.bond(market, security.expiry),
+    model: HestonHullWhite
+    has_put_greeks = True
+
+    def bonds(self, market: MarketState, years: Array, greeks: Collection[str]) -> Greeks:
+        prices = self.model.bond(market, market.time + years[:, None])
+        loadings = decay(self.model.short_rate.reversion, years[:, None])
+        return {"value": prices, "rho": -loadings * prices}
+
+    def put(
+        self, market: MarketState, strike: Values, years: float, greeks: Collection[str], on: str
+    ) -> Greeks:
+        self.require_first(market, on)
+        model = self.model
+        kept, loading = (
+            math.exp(-market.dividend_yield * years),
             decay(model.short_rate.reversion, years),
         )
-        if isinstance(security, ZeroCoupon):
-            return {"value": bond, "rho": -loading * bond}
-        if not isinstance(security, European):
-            raise InputError(f"heston_hull_white cannot value a {security.instrument.kind}")
-        kept, strike = math.exp(-market.dividend_yield * years), security.strike * bond
+        strike = strike * model.bond(market, market.time + years)
         forward = market.index * kept / strike
         parameters, variance = Parameters.of(model), market.factors["variance"]
         if parameters.is_exact or model.recalibration:
@@ -51,8 +53,6 @@ class HestonPricer(Pricer):
         else:
             puts = exact.unit_puts(model, years, variance, forward)
         value, delta, gamma, vega = puts
-        if security.is_call:
-            value, delta = value + forward - 1, delta + 1
         found = {
             "value": strike * value,
             "delta": kept * delta,

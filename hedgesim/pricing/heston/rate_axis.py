@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from hedgesim.markets.hull_white import HullWhite, decay
+from hedgesim.markets.hull_white import HullWhite
 from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.decay import decay
 from hedgesim.pricing.heston.equation import Stencils
 
 _LEAST_SPREAD = 0.01

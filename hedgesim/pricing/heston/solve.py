@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from hedgesim.contracts.base import Stage
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.numerics import bicubic
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.heston.equation import Schedule, Space, Stencils
 from hedgesim.pricing.heston.grid import Frame, Grid, Surface
 from hedgesim.pricing.heston.transform import Parameters
@@ -36,10 +36,11 @@ def solve(
         others = (years for stage, years in agenda.years.items() if stage != Stage.ACTION)
         decisions = dated = union(decisions, *others)
     elif Stage.ACTION in agenda.continuous:
-        decisions = union(decisions, multiples(basis.steps_per_year, rules.term)[1:])
+        decisions = union(decisions, multiples(basis.steps_per_year, rules.years)[1:])
     dates = union(dated, decisions)
     dates = np.append(frame.since, dates[dates > frame.since + INSTANT])
-    events, table = _Events(basis, frame, grid), np.zeros(grid.shape)
+    events = _Events(basis, frame, grid)
+    table: Array = np.zeros(grid.shape)
     kept_times: list[float] = []
     kept: list[Array] = []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
@@ -56,7 +57,9 @@ def solve(
         table, count = tables[0].copy(), len(tables)
         if start > until + INSTANT:
             continue
-        due = not kept or kept_times[-1] - start > _KEPT_EVERY or start > rules.term - _LAST_STRETCH
+        due = (
+            not kept or kept_times[-1] - start > _KEPT_EVERY or start > rules.years - _LAST_STRETCH
+        )
         if whole or due or start == frame.since or _among(start, dated):
             in_force = schedule.in_force[:count, None, None, None]
             if basis.is_american:
@@ -87,7 +90,7 @@ def _space(frame: Frame, grid: Grid) -> Space:
 
 def _steps(frame: Frame, grid: Grid, start: float, end: float, level: int, american: bool) -> Array:
     """Return times that crowd where an event's kinks smooth out, and where a boundary is read."""
-    years, whole = end - start, min(frame.rules.term - frame.since, _LONG)
+    years, whole = end - start, min(frame.rules.years - frame.since, _LONG)
     steps = max(round(_STEPS * math.sqrt(years / whole) * (1 + american)), 1)
     # On a value that is straight in the account, the mixed term is an explicit drift in the
     # variance, and only short steps let the variance's own diffusion keep it stable.
@@ -109,12 +112,12 @@ def _schedule(frame: Frame, grid: Grid, times: Array, american: bool) -> Schedul
         guarantees += (
             frame.bases["death"] * death.growth(column) / frame.unit(column, grid.rates.deviations)
         )
-    charges = np.empty(0)
+    charges: Array = np.empty(0)
     if american:
         charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
     volatility = frame.rates.volatility * frame.loading((times[1:] + times[:-1]) / 2)
     interest = frame.interest(times, grid.rates.deviations)
-    return Schedule(times, in_force, charges, guarantees, interest, volatility)
+    return Schedule(times, in_force, charges, guarantees, interest, np.asarray(volatility))
 
 
 class _Events:
@@ -141,38 +144,40 @@ class _Events:
         frame, rules = self._frame, self._frame.rules
         # The unit is 1 and the bases shrink to suit, as only ratios matter.
         lead = 1 / frame.unit(time, self._grid.rates.deviations)[:, None, None]
-        holding = Holding(time, self._ratios, {name: lead * k for name, k in frame.bases.items()})
+        policy = PolicyState(
+            time, self._ratios, {name: lead * k for name, k in frame.bases.items()}
+        )
         unchanged = self._sample(after, self._ratios)
 
-        def value(later: Holding) -> Array:
+        def value(later: PolicyState) -> Array:
             ratios = later.account[: self._ratios.size]  # only a fee can have moved the account
             same = np.array_equal(ratios, self._ratios)
             return unchanged if same else self._sample(after, ratios)
 
         if elapsed is None:
-            worth = rules.staying_worth(holding, value)
+            worth = rules.staying_worth(policy, value)
         else:
-            worth = rules.worth(holding, self._choice(holding, elapsed, value), value)
+            worth = rules.worth(policy, self._choice(policy, elapsed, value), value)
         if not rules.deaths_at_once:
             earlier = rules.in_force(time - 10 * INSTANT)
             dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
-            worth = worth + dying * (rules.shortfall(holding, "death") - worth)
+            worth = worth + dying * (rules.shortfall(policy, "death") - worth)
         change = (worth - unchanged).reshape(*after.shape[:2], self._samples, -1)
         return np.asarray(after + change.mean(axis=2))
 
     def _choice(
-        self, holding: Holding, elapsed: float, value: Callable[[Holding], Array]
+        self, policy: PolicyState, elapsed: float, value: Callable[[PolicyState], Array]
     ) -> Choice:
         """Ask the behaviour about a flat list of points: every variance only if it needs values."""
         layers, rows, _ = self._grid.shape
         shape = (layers, rows if self._behaviour.needs_values else 1, *self._asked.shape)
-        bases = {n: np.broadcast_to(b[..., None], shape).ravel() for n, b in holding.bases.items()}
-        points = Holding(holding.time, np.broadcast_to(self._asked, shape).ravel(), bases)
+        bases = {n: np.broadcast_to(b[..., None], shape).ravel() for n, b in policy.bases.items()}
+        points = PolicyState(policy.duration, np.broadcast_to(self._asked, shape).ravel(), bases)
         situation = self._frame.rules.situation(points, elapsed, lambda at: value(at).ravel())
         choice = self._behaviour.decide(situation)
         shares = choice.surrender, choice.partial_surrender
         return Choice(
-            1.0, *(x.reshape(shape).mean(axis=2) if np.size(x) > 1 else x for x in shares)
+            1.0, *(np.reshape(x, shape).mean(axis=2) if np.size(x) > 1 else x for x in shares)
         )
 
     def _sample(self, table: Array, ratios: Array) -> Array:

@@ -6,7 +6,9 @@ The benefit is the fully indexed one less the credit, which in logs follows
 
 The years' first principal component is integrated by Gauss-Hermite. Given it, each a is replaced by
 the normal with its mean, variance and covariances: Clark, "The Greatest of a Finite Set of Random
-Variables". Tested against the quasi-Monte Carlo values.
+Variables". The derivatives by every year's growth come from one backward sweep through that
+recursion, which is adjoint (reverse-mode) differentiation: Griewank and Walther, "Evaluating
+Derivatives". Tested against the quasi-Monte Carlo values.
 """
 
 import math
@@ -51,7 +53,7 @@ def matched_moments(outlook: Outlook, all_years: bool) -> Valuation:
 def _recur(
     excess: Array, covariance: Array, shifts: Array, values: Array, exposures: Array
 ) -> None:
-    """Scale `values` by E[exp(−a)], then add their total's derivatives to `exposures`.
+    """Scale `values` by E[exp(−a)], then add their total's adjoints to `exposures`.
 
     Y_k = a_(k−1) + X_k − ln(1 + cap) has mean m and deviation s, and is positive with chance p.
     As far as covariances go, a_k is p × Y_k; so Y_k is Σ weights[k, j] × X_j.
@@ -86,6 +88,7 @@ def _recur(
                 by_mean[k, i] = -value[i] * capped
                 by_variance[k, i] = value[i] * (capped - height / sd) / 2
                 value[i] *= 1 - chance + capped
+        # The adjoint sweep: each `by_x` is the derivative of the total by x.
         by_weight, later = np.zeros((years, n)), np.zeros(n)
         for k in range(years - 1, -1, -1):
             if k < years - 1:

@@ -18,20 +18,23 @@ from hedgesim.core.errors import InputError
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
 from hedgesim.mortality.stochastic import greek_names, multipliers
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.inflation import key_rates
 from hedgesim.pricing.inflation.carry import matched_moments
 from hedgesim.pricing.inflation.integration import integrate
 from hedgesim.pricing.inflation.key_rates import LADDERS, RATE_GREEKS
 from hedgesim.pricing.inflation.outlook import Outlook, Valuation, law
 from hedgesim.pricing.inflation.year_by_year import year_by_year
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _QUOTE_POINTS, _DAILY_POINTS = 2**18, 2**12
 
 
 class InflationClosedFormEngine(Engine):
     name = "inflation_closed_form"
+    has_grid = False
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -46,8 +49,8 @@ class InflationClosedFormEngine(Engine):
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
-        if not isinstance(basis.contract, IndexedAnnuity):
-            return "it values only indexed annuities"
+        if not isinstance(basis.market, JarrowYildirim):
+            return "it needs the assumed market jarrow_yildirim"
         return None
 
     @classmethod
@@ -76,9 +79,10 @@ class InflationClosedFormEngine(Engine):
         anniversaries = np.arange(state.year + 1, self._contract.years + 1)
         payments, known = np.maximum(anniversaries - state.time, 0.0), len(state.fixed)
         chances = self._chances(state.time, anniversaries, market)
-        nominal, cpi = self._model.curve("nominal", market), market.index
+        nominal, cpi = self._model.path_curve("nominal", market), market.index
         readings = state.reading_times - market.time
-        values = exposures = np.empty((0, market.paths))
+        values: Array = np.empty((0, market.paths))
+        exposures = values
         found: Greeks = {}
         if not readings.size:
             found["delta"], found["gamma"] = np.zeros((2, market.paths))
@@ -87,7 +91,7 @@ class InflationClosedFormEngine(Engine):
                 self._contract.indexation,
                 law(self._model, tuple(readings.tolist()), tuple(payments[known:].tolist())),
                 nominal,
-                self._model.curve("real", market),
+                self._model.path_curve("real", market),
                 readings,
                 payments[known:],
                 chances[known:],
@@ -129,6 +133,7 @@ class InflationClosedFormEngine(Engine):
 
 class InflationEngine(InflationClosedFormEngine):
     name = "inflation"
+    simulates = has_grid = True
 
     def value(self, exposure: Benefits, market: MarketState, greeks: Collection[str]) -> Greeks:
         if not self.basis.in_history:

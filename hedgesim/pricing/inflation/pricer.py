@@ -1,9 +1,7 @@
-"""TIPS and nominal bonds under Jarrow-Yildirim, exactly, from today's curves.
+"""Nominal and real bonds, and puts on the CPI, under Jarrow-Yildirim: exactly, from today's curves.
 
-    TIPS = ratio × (Σ coupon × P_real(t_i) + face × P_real(T)) + face × P_nominal(T) × put
-
-The put, struck at 1 on the forward index ratio, is the deflation floor, and is Black's formula.
-Tested against Feng and Jin's Table 22 and the generator's own paths.
+A put on the forward index is Black's formula. Tested against Feng and Jin's Table 22 and the
+generator's own paths.
 """
 
 from collections.abc import Collection
@@ -11,22 +9,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from hedgesim.core.errors import InputError
-from hedgesim.instruments.base import Security
-from hedgesim.instruments.bond import ZeroCoupon
-from hedgesim.instruments.coupon_bond import FixedCoupon
-from hedgesim.instruments.tips import IndexLinked
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
-from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.elementary import exp, log
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.normal import floored
-from hedgesim.pricing.base import Pricer
 from hedgesim.pricing.inflation import key_rates
 from hedgesim.pricing.inflation.key_rates import RATE_GREEKS
-from hedgesim.state.calendar import INSTANT
+from hedgesim.pricing.pricer import Pricer
 from hedgesim.state.inflation import PathCurve
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.prices import NOMINAL, REAL
+from hedgesim.state.sensitivity import Greeks
 
 _SERIES_REACH = 1.5
 """The largest move in a log bond price for which sixteen terms are exact to rounding."""
@@ -34,46 +28,40 @@ _cpi_deviation = lru_cache(maxsize=16384)(JarrowYildirim.cpi_deviation)
 
 
 class InflationPricer(Pricer):
-    def value(self, security: Security, market: MarketState, greeks: Collection[str]) -> Greeks:
-        model, now = self.basis.market, market.time
-        assert isinstance(model, JarrowYildirim)
-        if isinstance(security, FixedCoupon):
-            face, coupon = security.face, security.payment
-        elif isinstance(security, ZeroCoupon):
-            face, coupon = 1.0, 0.0
-        else:
-            raise InputError(
-                f"jarrow_yildirim cannot value a {security.instrument.kind}:"
-                " it has tips, coupon_bond and bond"
-            )
-        coupons = security.coupon_times[security.coupon_times > now + INSTANT]
-        years = np.append(coupons, security.expiry) - now
-        amounts = np.append(np.full(coupons.size, coupon), face)
-        nominal = model.curve("nominal", market)
-        if not isinstance(security, IndexLinked):
-            return _cash_flows(nominal, "nominal", now, years, amounts, greeks)
-        real, ratio = model.curve("real", market), security.index_ratio(market)
-        found = _cash_flows(real, "real", now, years, amounts, greeks)
-        for values in found.values():
-            values *= ratio
-        indexed = found["value"]
-        if security.floored:
-            by_real, by_nominal, bend = _floor(
-                np.array([*nominal.affine(years[-1]), *real.affine(years[-1]), face]),
-                max(_cpi_deviation(model, float(years[-1])), 1e-12),
-                nominal.deviation,
-                real.deviation,
-                ratio,
-            )
-            indexed = indexed + by_real
-            found["value"] = indexed + by_nominal
-            if "gamma" in greeks:
-                found["gamma"] = bend / market.index**2
-            for side, exposure in (("nominal", by_nominal), ("real", by_real)):
-                for name in set(RATE_GREEKS[side]).intersection(greeks):
-                    weights = key_rates.weights(name, now, years)[..., -1:]
-                    found[name] = found.get(name, 0.0) + weights * exposure
-        return found | {"delta": indexed / market.index}
+    model: JarrowYildirim
+    has_put_greeks = True
+
+    def bonds(self, market: MarketState, years: Array, greeks: Collection[str]) -> Greeks:
+        return {"value": self.model.path_curve(NOMINAL, market).discount(years)}
+
+    def cash_flows(
+        self, market: MarketState, years: Array, amounts: Array, greeks: Collection[str], curve: str
+    ) -> Greeks:
+        rates = self.model.path_curve(curve, market)
+        if amounts.ndim == 1:
+            return _cash_flows(rates, curve, market.time, years, amounts, greeks)
+        values, names = amounts * rates.discount(years), set(RATE_GREEKS[curve]) & set(greeks)
+        found = {name: key_rates.weights(name, market.time, years) @ values for name in names}
+        return found | {"value": values.sum(axis=0)}
+
+    def put(
+        self, market: MarketState, strike: Values, years: float, greeks: Collection[str], on: str
+    ) -> Greeks:
+        nominal, real = (self.model.path_curve(side, market) for side in (NOMINAL, REAL))
+        by_real, by_nominal, bend = strike * _floor(
+            np.array([*nominal.affine(years), *real.affine(years)]),
+            max(_cpi_deviation(self.model, float(years)), 1e-12),
+            nominal.deviation,
+            real.deviation,
+            market.index / strike,
+        )
+        found = {"value": by_real + by_nominal, "delta": by_real / market.index}
+        if "gamma" in greeks:
+            found["gamma"] = bend / market.index**2
+        for side, exposure in ((NOMINAL, by_nominal), (REAL, by_real)):
+            for name in set(RATE_GREEKS[side]).intersection(greeks):
+                found[name] = key_rates.weights(name, market.time, np.array([years])) * exposure
+        return found
 
 
 def _cash_flows(
@@ -134,22 +122,21 @@ def _by_series(
 
 
 @kernel
-def _floor(
-    terms: Array, deviation: float, nominal: Array, real: Array, ratio: Array
-) -> tuple[Array, Array, Array]:
+def _floor(terms: Array, deviation: float, nominal: Array, real: Array, ratio: Array) -> Array:
     """Return the put's exposures to ln P_real and ln P_nominal, whose sum it is, and its bend."""
-    nominal_level, nominal_loading, real_level, real_loading, face = terms
-    by_real, by_nominal, bend = np.empty(ratio.size), np.empty(ratio.size), np.empty(ratio.size)
+    nominal_level, nominal_loading, real_level, real_loading = terms
+    found = np.empty((3, ratio.size))
+    by_real, by_nominal, bend = found[0], found[1], found[2]
     for i in range(ratio.size):
         by_nominal[i] = nominal_level - nominal_loading * nominal[i]
         by_real[i] = log(ratio[i]) + real_level - real_loading * real[i] - by_nominal[i]
     for i in range(ratio.size):
         # max(R, 1) − R = 1 − min(R, 1)
         least, slope, curve = floored(by_real[i], deviation, -1.0)
-        bond = face * exp(by_nominal[i])
+        bond = exp(by_nominal[i])
         by_real[i], by_nominal[i], bend[i] = (
             -bond * slope,
             bond * (1 - least + slope),
             -bond * curve,
         )
-    return by_real, by_nominal, bend
+    return found

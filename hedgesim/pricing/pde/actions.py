@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from hedgesim.contracts.base import Stage
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
-from hedgesim.numerics.arrays import Values
-from hedgesim.pricing.base import Basis
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.grid import Surface
 from hedgesim.state.calendar import INSTANT
 
@@ -20,17 +20,17 @@ def action_map(basis: Basis, surface: Surface) -> pd.DataFrame:
     assert isinstance(basis.contract, VariableAnnuity)
     rules, size = basis.contract.rules(basis.survival), _MONEYNESS.size
     dates = basis.agenda.years[Stage.ACTION]
-    dates = dates[(dates < rules.term - INSTANT) & (basis.survival(dates) > _LEAST_ALIVE)]
+    dates = dates[(dates < rules.years - INSTANT) & (basis.survival(dates) > _LEAST_ALIVE)]
     regime = np.full(size, getattr(basis.market, "regime", 1) - 1)
 
-    def value(later: Holding) -> Values:
-        return surface.grid.read(surface.at(later.time), later, regime, ())["value"]
+    def value(later: PolicyState) -> Array:
+        return surface.grid.read(surface.at(later.duration), later, regime, ())["value"]
 
     actions = []
     for time in dates:
-        holding = rules.at_issue(size)._replace(time=time)
-        holding = holding._replace(account=_MONEYNESS * rules.guarantee(holding))
-        situation = rules.situation(holding, 1 / basis.steps_per_year, value)
+        policy = rules.at_issue(size)._replace(time=time)
+        policy = policy._replace(account=_MONEYNESS * rules.guarantee(policy))
+        situation = rules.situation(policy, 1 / basis.steps_per_year, value)
         choice = basis.behaviour.decide(situation)
         due = np.broadcast_to(situation.withdrawal, size) > 0
         cases = [due * 0 + choice.surrender > 0.5, ~due, due * choice.withdrawal > 0]

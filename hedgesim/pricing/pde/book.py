@@ -8,27 +8,27 @@ gone, and each policy is read from the parabola through the nearest three, at it
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
-from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.markets.regime_switching import RegimeSwitching
+from hedgesim.core.errors import InputError
+from hedgesim.markets.lognormal import LognormalMarket
 from hedgesim.mortality.base import Mortality
 from hedgesim.numerics.arrays import Array, Integers, Values
-from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.jit import kernel
-from hedgesim.pricing.base import Basis, Engine
-from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
+from hedgesim.pricing.pde.dynamics import TYPICAL_TERM, Dynamics
+from hedgesim.pricing.pde.flat_rates import FlatRates
 from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
-from hedgesim.pricing.pde.key_rates import KeyRates
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.pricing.pde.stack import Rows, Stack, add_up
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _RATE_STEP, _VOLATILITY_FACTOR, _LEAST_VOLATILITY = 0.01, 1.25, 0.01
 _RATE_BUMP, _VOLATILITY_BUMP = 5e-4, 2e-3
@@ -59,16 +59,19 @@ class BookEngine(Engine):
 
     def __init__(self, basis: Basis, kinds: Sequence[Kind], lattice: Lattice, level: int) -> None:
         super().__init__(basis)
+        assert isinstance(basis.market, LognormalMarket)
+        self._model = basis.market
         self.kinds, self.lattice, self.level = kinds, lattice, level
         rules = kinds[0].contract.rules()
         self.leader, self.free = next(iter(rules.riders)), next(iter(free_riders(rules)), None)
         self._terms = np.array([kind.contract.years for kind in kinds])
         self._stacks: dict[tuple[float, float], Stack] = {}
+        self._solved_rates: list[FlatRates] = []
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
         assert isinstance(basis.contract, VariableAnnuity)
-        if not isinstance(basis.market, BlackScholes | RegimeSwitching):
+        if not isinstance(basis.market, LognormalMarket):
             return "a book is valued under assumed.market black_scholes or regime_switching"
         if basis.settings.name not in (None, cls.name):
             return "a book is valued by the pde engine"
@@ -79,16 +82,20 @@ class BookEngine(Engine):
         return None
 
     def under(self, basis: Basis) -> "BookEngine":
-        return BookEngine(basis, self.kinds, self.lattice, self.level)
+        twin = BookEngine(basis, self.kinds, self.lattice, self.level)
+        if not self._model.switches:  # its surfaces then depend only on a rate and a volatility
+            twin._stacks, twin._solved_rates = self._stacks, self._solved_rates
+        return twin
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
-        """Return the value of each entry of a holding, which has its own time and kind."""
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
+        """Return the value of each entry of a policy, which has its own time and kind."""
         size = exposure.account.size
         base, second = exposure.bases[self.leader], exposure.bases[self.free or self.leader]
         regime = np.broadcast_to(market.factors.get("regime", 0), size).astype(np.int64)
-        arrays: list[Values] = [np.ones(size), exposure.account, base, second, regime]
-        columns = [array[:, None] for array in arrays]
-        rows = Rows(exposure.kind, exposure.time, np.arange(size), *columns)
+        assert exposure.kind is not None
+        columns = np.ones((size, 1)), exposure.account[:, None], base[:, None], second[:, None]
+        keys = exposure.kind, np.asarray(exposure.time), np.arange(size)
+        rows = Rows(*keys, *columns, regime[:, None])
         return {"value": self.totals(rows, market, ("value",), size)["value"][:, 0]}
 
     def totals(
@@ -117,30 +124,34 @@ class BookEngine(Engine):
 
     def _conditions(self, rows: Rows, market: MarketState) -> tuple[Values, float]:
         """Return each policy's flat rate, and the volatility. Under regimes they are shifts."""
-        if not isinstance(self.basis.market, BlackScholes):
-            return 0.0, 0.0
-        curve, volatility = self.basis.market.conditions(market)
-        if not self.lattice.rates:
+        conditions = self._model.conditions(market)
+        curve, volatility = conditions.curve, float(conditions.volatility(TYPICAL_TERM))
+        if not self.lattice.rates and curve.is_flat:
             return curve.short_rate, volatility
+        if not self.lattice.rates or rows.account.shape[1] > 1:
+            raise InputError(
+                "a book's pde engine follows a sloping curve, and gives key rates, only in history"
+                " on a curve of several tenors"
+            )
         ratio = rows.account[:, 0] / np.maximum(rows.base[:, 0], 1e-300)  # history has one path
-        return self._key_rates.flat_rates(curve, rows.kind, rows.time, ratio), volatility
+        return self._flat_rates.on(curve, rows.kind, rows.time, ratio), volatility
 
-    @cached_property
-    def _key_rates(self) -> KeyRates:
-        return KeyRates([self._basis_of(kind) for kind in self.kinds])
+    @property
+    def _flat_rates(self) -> FlatRates:
+        if not self._solved_rates:
+            self._solved_rates.append(FlatRates([self._basis_of(kind) for kind in self.kinds]))
+        return self._solved_rates[0]
 
-    def _rate_nodes(
-        self, rates: Values, live: Array, slope: bool
-    ) -> Iterator[tuple[float, Values]]:
+    def _rate_nodes(self, rates: Values, live: Array, slope: bool) -> Iterator[tuple[float, Array]]:
         if not self.lattice.rates:
             for bump, weight in _bumps(_RATE_BUMP, slope):
-                yield rates + bump, _times(live, weight)
+                yield float(rates) + bump, _times(live, weight)
         elif live.any():
             nearest = np.rint(rates / _RATE_STEP)
             weights = _parabola(rates / _RATE_STEP - nearest, slope) * live
             used = nearest[live > 0]
             for node in range(int(used.min()) - 1, int(used.max()) + 2):
-                own = sum(weights[k] * (nearest == node + 1 - k) for k in range(3))
+                own = np.sum([weights[k] * (nearest == node + 1 - k) for k in range(3)], axis=0)
                 yield node * _RATE_STEP, own / (_RATE_STEP if slope else 1)
 
     def _volatility_nodes(self, volatility: float, slope: bool) -> list[tuple[float, float]]:
@@ -168,9 +179,7 @@ class BookEngine(Engine):
         return (7 if self.lattice.rates else 3) * (3 if self.lattice.volatility else 1) + 2
 
     def _dynamics(self, rate: float, volatility: float, since: float) -> Dynamics:
-        if isinstance(self.basis.market, RegimeSwitching):
-            return Dynamics.of(self.basis.market, since).side_by_side([(rate, volatility)])
-        return Dynamics.lognormal(Curve.flat(rate), volatility, since)
+        return Dynamics(*self._model.regimes, since=since).side_by_side([(rate, volatility)])
 
     def _solve(self, kind: Kind, rate: float, volatility: float) -> Surface:
         dynamics = self._dynamics(rate, volatility, float(math.floor(kind.first)))
@@ -182,7 +191,7 @@ class BookEngine(Engine):
 
     def size(self) -> float:
         """Return an estimate of the bytes that the surfaces of one day take."""
-        regimes = isinstance(self.basis.market, RegimeSwitching)
+        regimes = self._model.switches
         dynamics = self._dynamics(0.0, 0.0, 0.0) if regimes else self._dynamics(0.03, 0.2, 0.0)
         values = 0.0
         for kind in self.kinds:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from hedgesim.markets.regime_switching import RegimeSwitching
+from hedgesim.markets.lognormal import ONE_REGIME, Conditions, Regimes
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve
 
 _NO_CURVE = Curve.flat(0.0)
+TYPICAL_TERM = 10.0
+"""The years to which one volatility is quoted for a whole term structure."""
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,18 @@ class Dynamics:
     curve: Curve = _NO_CURVE
     since: float = 0.0
     """The curve's date in years from issue, which is as far back as the PDE is solved."""
+    variance: Curve | None = None
+    """A term structure, whose shape is added to `volatilities`: those are at `TYPICAL_TERM`."""
 
     @classmethod
     def lognormal(cls, curve: Curve, volatility: float, since: float = 0.0) -> "Dynamics":
-        one = np.ones((1, 1))
-        return cls(np.zeros(1), np.array([volatility]), 0 * one, one, curve, since)
+        return cls(*ONE_REGIME._replace(volatilities=np.array([volatility])), curve, since)
 
     @classmethod
-    def of(cls, model: RegimeSwitching, since: float = 0.0) -> "Dynamics":
-        rates, volatilities = np.array(model.rates, float), np.array(model.volatilities, float)
-        intensities = np.array(model.intensities, float)
-        return cls(rates, volatilities, intensities, model.multipliers, since=since)
+    def of(cls, regimes: Regimes, conditions: Conditions, since: float = 0.0) -> "Dynamics":
+        volatilities = regimes.volatilities + conditions.volatility(TYPICAL_TERM)
+        variance = None if conditions.variance.is_flat else conditions.variance
+        return cls(*regimes._replace(volatilities=volatilities), conditions.curve, since, variance)
 
     def side_by_side(self, bumps: Sequence[tuple[Values, Values]]) -> "Dynamics":
         """Return unconnected copies, with rates and volatilities bumped, to solve in one pass."""
@@ -44,6 +47,17 @@ class Dynamics:
             volatilities=np.concatenate([self.volatilities + vol for _, vol in bumps]),
             intensities=block_diag(*[self.intensities] * len(bumps)),
             jumps=np.exp(block_diag(*[np.log(self.jumps)] * len(bumps))),
+        )
+
+    def forward_volatilities(self, times: Array) -> Array:
+        """Return each regime's volatility between each pair of `times`."""
+        if self.variance is None:
+            return np.tile(self.volatilities, (times.size - 1, 1))
+        years = np.append(np.maximum(times - self.since, 1e-12), TYPICAL_TERM)
+        implied = np.sqrt(self.variance.zero_rate(years))
+        totals = (self.volatilities + (implied - implied[-1])[:-1, None]) ** 2 * years[:-1, None]
+        return np.asarray(
+            np.sqrt(np.maximum(np.diff(totals, axis=0), 0.0) / np.diff(times)[:, None])
         )
 
     def forwards(self, times: Array) -> Array:

@@ -6,29 +6,36 @@ of Variable Annuities". Tested against the paper's fees, closed forms and simula
 
 import copy
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from hedgesim.contracts.base import Stage
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
-from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.markets.regime_switching import RegimeSwitching
+from hedgesim.markets.lognormal import Conditions, LognormalMarket
 from hedgesim.numerics.arrays import Values
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.actions import action_map
 from hedgesim.pricing.pde.dynamics import Dynamics
+from hedgesim.pricing.pde.flat_rates import FlatRates
 from hedgesim.pricing.pde.following import Anchor
 from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
-from hedgesim.pricing.pde.key_rates import KeyRates
 from hedgesim.pricing.pde.solve import Resolution, solve
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.calendar import INSTANT
+from hedgesim.state.market import MarketState
+from hedgesim.state.prices import combine
+from hedgesim.state.sensitivity import Greeks
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _ANCHORS_KEPT = 3
+_YEARS_KEPT = 2.0
+"""How much of a surface on a sloping curve is stored in history, which soon leaves it behind."""
 _MOST_PECLET = 0.5
 """The most that drift × spacing may be, as a share of the variance."""
 
@@ -56,21 +63,19 @@ class PdeEngine(Engine):
 
     @property
     def greeks(self) -> tuple[str, ...]:
-        names = ("value", "delta", "gamma", "rho", "vega")
-        if not isinstance(market := self.basis.market, RegimeSwitching):
-            return names
-        regimes = range(1, len(market.rates) + 1)
-        return names + tuple(f"{name}_{k}" for name in _BUMPS for k in regimes)
+        return ("value", "delta", "gamma", *self.basis.market.greeks)
 
     def for_block(self) -> Self:
         twin = copy.copy(self)
         twin._parts = [(sign, part.without_anchors()) for sign, part in self._parts]
         return twin
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         return _add([(sign, part.value(exposure, market, greeks)) for sign, part in self._parts])
 
-    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def at_issue(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str]
+    ) -> Greeks:
         """Extrapolate from two grids, whose gap also estimates the finer one's error."""
         level = self.basis.settings.refinement
         if self._rough:
@@ -83,7 +88,7 @@ class PdeEngine(Engine):
         coarse, fine = solved(0), solved(1)
         gap = abs(fine["value"] - coarse["value"])
         if all(part.is_resolved(market) for _, part in self._parts):
-            found = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
+            found: Greeks = {name: fine[name] + (fine[name] - coarse[name]) / 3 for name in fine}
             error = gap / 3
         else:  # the error may fall only as the root of the spacing, and irregularly
             found = solved(2)
@@ -98,7 +103,7 @@ class PdeEngine(Engine):
         return twin.quote(market, ())["net_liability"]
 
     def on_grid(
-        self, exposure: Holding, market: MarketState, greeks: Collection[str], grid: Resolution
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str], grid: Resolution
     ) -> Greeks:
         """Return the figures at issue from a single grid."""
         return _add([(s, part.on_grid(exposure, market, greeks, grid)) for s, part in self._parts])
@@ -119,7 +124,7 @@ def _split(basis: Basis) -> list[tuple[float, VariableAnnuity]]:
     """Write the contract as a signed sum of ones with fewer bases, if behaviour ignores those."""
     contract = basis.contract
     assert isinstance(contract, VariableAnnuity)
-    passive = basis.behaviour.model == "static" or not (
+    passive = basis.behaviour.is_passive or not (
         contract.allows_surrender or contract.withdrawal_benefit
     )
     if not (passive and contract.maturity_benefit and contract.death_benefit and _free(contract)):
@@ -132,40 +137,54 @@ def _split(basis: Basis) -> list[tuple[float, VariableAnnuity]]:
 def _add(parts: list[tuple[float, Greeks]]) -> Greeks:
     if len(parts) == 1:
         return parts[0][1]
-    return {name: sum(sign * part[name] for sign, part in parts) for name in parts[0][1]}
+    return combine(*parts)
+
+
+@dataclass
+class _Solved:
+    """The surfaces for one market, which serve for as long as its forwards come true."""
+
+    conditions: Conditions
+    time: float
+    since: float
+    """The same date in years from issue."""
+    until: float
+    surfaces: dict[str, Surface] = field(default_factory=dict)
+
+    def serves(self, today: Conditions, time: float, duration: float) -> bool:
+        within = self.since - INSTANT < duration < self.until + INSTANT
+        return within and self.conditions.rolled(time - self.time).agrees(today)
 
 
 class _Part:
     """A contract with at most two independent bases, and the surfaces solved for it so far."""
 
     def __init__(self, basis: Basis) -> None:
-        self._basis = basis
-        self._surfaces: dict[tuple[object, ...], Surface] = {}
+        assert isinstance(basis.market, LognormalMarket)
+        assert isinstance(basis.contract, VariableAnnuity)
+        self._basis, self._model, self._contract = basis, basis.market, basis.contract
+        self._solved: list[_Solved] = []
         self._anchors: list[Anchor] = []
-        self._key_rates: KeyRates | None = None
-        market = basis.market
-        self._follows = (
-            basis.in_history
-            and isinstance(market, BlackScholes)
-            and None in (market.rate, market.volatility)
-        )
+        self._spare: list[Anchor] = []
+        """Solved for what-ifs, and so never used for the real market."""
+        self._flat_rates: FlatRates | None = None
+        self._follows = basis.follows_history
 
     @property
     def solved(self) -> Surface | None:
         """The first surface of the value, if there is one yet."""
-        return next((found for key, found in self._surfaces.items() if key[0] == "value"), None)
+        return self._solved[0].surfaces.get("value") if self._solved else None
 
     @property
     def has_second_base(self) -> bool:
-        assert isinstance(self._basis.contract, VariableAnnuity)
-        return bool(_free(self._basis.contract))
+        return bool(_free(self._contract))
 
     def is_resolved(self, market: MarketState) -> bool:
         """Return whether diffusion outweighs drift across a cell, as second order needs."""
-        assert isinstance(self._basis.contract, VariableAnnuity)
-        rules, dynamics = self._basis.contract.rules(), self._dynamics(market, "value")
+        rules = self._contract.rules()
+        dynamics = self._dynamics(self._model.conditions(market), "value")
         spacing = Grid.around(rules, dynamics, self._basis.settings.refinement).spacing
-        drifts = dynamics.rates + dynamics.curve.zero_rate(rules.term) - rules.continuous_drain
+        drifts = dynamics.rates + dynamics.curve.zero_rate(rules.years) - rules.continuous_drain
         if (np.abs(drifts) * spacing < _MOST_PECLET * dynamics.volatilities**2).all():
             return True
         notes.warn(
@@ -177,45 +196,49 @@ class _Part:
 
     def without_anchors(self) -> Self:
         twin = copy.copy(self)
-        twin._anchors = []
+        twin._anchors, twin._spare = [], []
         return twin
 
-    def value(self, holding: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def value(self, policy: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         if self._follows:
-            return self._follow(holding, market, greeks)
-        return self._read(lambda name: self.surface(market, name), holding, market, greeks)
+            return self._follow(policy, market, greeks)
+        solved = self._solved_for(market, policy.duration)
+        return self._read(partial(self._surface, solved), policy, market, greeks)
 
     def on_grid(
-        self, holding: Holding, market: MarketState, greeks: Collection[str], grid: Resolution
+        self, policy: PolicyState, market: MarketState, greeks: Collection[str], grid: Resolution
     ) -> Greeks:
         def surface(name: str) -> Surface:
-            return solve(self._basis, self._dynamics(market, name), grid, 0.0)
+            return solve(
+                self._basis, self._dynamics(self._model.conditions(market), name), grid, 0.0
+            )
 
-        return self._read(surface, holding, market, greeks)
+        return self._read(surface, policy, market, greeks)
 
-    def surface(self, market: MarketState, name: str) -> Surface:
-        """Return the surface of the value, or the pair of bumped ones for a rho or vega."""
-        model = self._basis.market
-        key: tuple[object, ...] = (name,)
-        if isinstance(model, BlackScholes):
-            curve, volatility = model.conditions(market)
-            key += (curve.short_rate, volatility)
-        if key not in self._surfaces:
-            contract = self._basis.contract
-            assert isinstance(contract, VariableAnnuity)
-            # A second base multiplies the size of a surface, and a bumped one needs less accuracy.
-            level = self._basis.settings.refinement + (name == "value" and not _free(contract))
-            dynamics = self._dynamics(market, name)
-            self._surfaces[key] = solve(self._basis, dynamics, Resolution(level), contract.years)
-        return self._surfaces[key]
-
-    def _dynamics(self, market: MarketState, name: str) -> Dynamics:
-        model = self._basis.market
-        if isinstance(model, BlackScholes):
-            dynamics = Dynamics.lognormal(*model.conditions(market))
+    def _solved_for(self, market: MarketState, duration: float) -> _Solved:
+        today, term = self._model.conditions(market), self._contract.years
+        for solved in self._solved:
+            if solved.serves(today, market.time, duration):
+                return solved
+        if today.is_flat:
+            solved = _Solved(today, 0.0, 0.0, term)
         else:
-            assert isinstance(model, RegimeSwitching)
-            dynamics = Dynamics.of(model)
+            until = duration + _YEARS_KEPT if self._basis.in_history else term
+            solved = _Solved(today, market.time, duration, until)
+        self._solved.append(solved)
+        return solved
+
+    def _surface(self, solved: _Solved, name: str) -> Surface:
+        """Return the surface of the value, or the pair of bumped ones for a rho or vega."""
+        if name not in solved.surfaces:
+            # A second base multiplies the size of a surface, and a bumped one needs less accuracy.
+            level = self._basis.settings.refinement + (name == "value" and not self.has_second_base)
+            dynamics = self._dynamics(solved.conditions, name, solved.since)
+            solved.surfaces[name] = solve(self._basis, dynamics, Resolution(level), solved.until)
+        return solved.surfaces[name]
+
+    def _dynamics(self, conditions: Conditions, name: str, since: float = 0.0) -> Dynamics:
+        dynamics = Dynamics.of(self._model.regimes, conditions, since)
         if name == "value":
             return dynamics
         greek, _, regime = name.partition("_")
@@ -227,29 +250,29 @@ class _Part:
     def _read(
         self,
         surface_of: Callable[[str], Surface],
-        holding: Holding,
+        policy: PolicyState,
         market: MarketState,
         greeks: Collection[str],
     ) -> Greeks:
-        switching = isinstance(self._basis.market, RegimeSwitching)
-        regime = market.factors["regime"] if switching else None
-        surface = surface_of("value")
-        found = surface.grid.read(surface.at(holding.time), holding, regime, greeks)
+        regime, surface = self._model.regime_of(market), surface_of("value")
+        found = surface.grid.read(surface.at(policy.duration), policy, regime, greeks)
         for name in greeks:
             if name not in found:
                 surface = surface_of(name)
-                up, down = np.split(surface.at(holding.time), 2)
+                up, down = np.split(surface.at(policy.duration), 2)
                 slope = (up - down) / (2 * _BUMPS[name.partition("_")[0]])
-                found[name] = surface.grid.read(slope, holding, regime, ())["value"]
+                found[name] = surface.grid.read(slope, policy, regime, ())["value"]
         return found
 
-    def _follow(self, holding: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
-        assert isinstance(self._basis.market, BlackScholes)
-        today = self._basis.market.conditions(market)
-        for anchor in self._anchors:
-            if (offset := anchor.offset(*today, holding)) is not None:
-                return anchor.value(holding, offset, greeks)
-        self._key_rates = self._key_rates or KeyRates([self._basis])
-        anchor = Anchor(self._basis, self._key_rates, *today, holding.time)
-        self._anchors = [anchor, *self._anchors[: _ANCHORS_KEPT - 1]]
-        return self._anchors[0].value(holding, (0.0, 0.0), greeks)
+    def _follow(self, policy: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
+        today = self._model.conditions(market)
+        for anchor in self._anchors + self._spare * market.is_hypothetical:
+            if (offset := anchor.offset(today, policy)) is not None:
+                return anchor.value(policy, offset, greeks)
+        self._flat_rates = self._flat_rates or FlatRates([self._basis])
+        anchor = Anchor(self._basis, self._flat_rates, today, policy.duration)
+        if market.is_hypothetical:
+            self._spare = [anchor]
+        else:
+            self._anchors = [anchor, *self._anchors[: _ANCHORS_KEPT - 1]]
+        return anchor.value(policy, (0.0, 0.0), greeks)

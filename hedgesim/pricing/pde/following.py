@@ -9,17 +9,24 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
+from hedgesim.markets.lognormal import ONE_REGIME, Conditions
 from hedgesim.numerics.curve import Curve
-from hedgesim.pricing.base import Basis
-from hedgesim.pricing.pde.dynamics import Dynamics
-from hedgesim.pricing.pde.key_rates import KeyRates
+from hedgesim.pricing.basis import Basis
+from hedgesim.pricing.pde.dynamics import TYPICAL_TERM, Dynamics
+from hedgesim.pricing.pde.flat_rates import FlatRates
 from hedgesim.pricing.pde.solve import Resolution, solve
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
-_RATE_STEP, _VOLATILITY_STEP = 0.005, 0.2
-"""The bumps, the second as a share of volatility. An anchor serves a little beyond them."""
-_REACH, _TWIST, _LIFETIME = 1.25, 0.0002, 1.0
+_RATE_STEP = 0.005
+_VOLATILITY_STEP = 0.2
+"""As a share of the volatility."""
+_MAX_STEPS = 1.25
+"""How far an anchor serves, in those bumps."""
+_MAX_RATE_TWIST = 0.0002
+_MAX_VOLATILITY_TWIST = 0.002
+"""The mean gap between a term structure's move and a parallel one that forces a new anchor."""
+_MAX_YEARS = 1.0
 _LONGEST_QUOTE = 30.0
 _TENORS = np.arange(12 * 132) / 12
 _POINTS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)], float)
@@ -34,42 +41,48 @@ _FIT = np.linalg.inv([_terms(*point) for point in _POINTS])
 
 class Anchor:
     def __init__(
-        self, basis: Basis, key_rates: KeyRates, curve: Curve, volatility: float, time: float
+        self, basis: Basis, flat_rates: FlatRates, conditions: Conditions, time: float
     ) -> None:
-        self._curve, self._volatility, self._time = curve, volatility, time
-        self._term, self._key_rates = basis.contract.years, key_rates
-        self._step = max(_VOLATILITY_STEP * volatility, 1e-3)
+        self._conditions, self._time = conditions, time
+        self._term, self._flat_rates = basis.contract.years, flat_rates
+        dynamics = Dynamics.of(ONE_REGIME, conditions, time)
+        self._step = max(_VOLATILITY_STEP * float(dynamics.volatilities[0]), 1e-3)
         bumps = [(rate * _RATE_STEP, vol * self._step) for rate, vol in _POINTS]
-        dynamics = Dynamics.lognormal(curve, volatility, time).side_by_side(bumps)
+        dynamics = dynamics.side_by_side(bumps)
         resolution = Resolution(basis.settings.refinement, samples=2)
-        self._surface = solve(basis, dynamics, resolution, time + _LIFETIME)
+        self._surface = solve(basis, dynamics, resolution, time + _MAX_YEARS)
 
-    def offset(
-        self, curve: Curve, volatility: float, holding: Holding
-    ) -> tuple[float, float] | None:
+    def offset(self, today: Conditions, policy: PolicyState) -> tuple[float, float] | None:
         """Return the market's move in bumps, or None if this anchor does not reach that far."""
-        elapsed = holding.time - self._time
-        if not 0 <= elapsed <= _LIFETIME:
+        elapsed = policy.duration - self._time
+        if not 0 <= elapsed <= _MAX_YEARS:
             return None
-        implied = self._curve.exponent(elapsed + _TENORS) - self._curve.exponent(elapsed)
-        move = Curve(_TENORS, curve.exponent(_TENORS) - implied)
-        base = next(iter(holding.bases.values()), holding.account)
-        ratio, time = holding.account / max(base[0], 1e-300), np.array([holding.time])
-        (level,) = self._key_rates.flat_rates(move, np.zeros(1, np.int64), time, ratio)
-        offset = level / _RATE_STEP, (volatility - self._volatility) / self._step
-        years = min(self._term - holding.time, _LONGEST_QUOTE) * np.array([0.25, 0.5, 0.75, 1])
-        twist = np.abs(move.zero_rate(years) - level).mean()
-        return offset if twist <= _TWIST and max(map(abs, offset)) <= _REACH else None
+        curve, foretold = self._conditions.curve, self._conditions.variance.rolled(elapsed)
+        implied = curve.exponent(elapsed + _TENORS) - curve.exponent(elapsed)
+        move = Curve(_TENORS, today.curve.exponent(_TENORS) - implied)
+        base = next(iter(policy.bases.values()), policy.account)
+        ratio, time = policy.account / max(base[0], 1e-300), np.array([policy.duration])
+        (level,) = self._flat_rates.on(move, np.zeros(1, np.int64), time, ratio)
+        left = self._term - policy.duration
+        years = min(left, _LONGEST_QUOTE) * np.array([0.25, 0.5, 0.75, 1])
+        terms = np.append(years, min(left, TYPICAL_TERM))
+        rises = today.volatility(terms) - np.sqrt(foretold.zero_rate(terms))
+        offset = level / _RATE_STEP, float(rises[-1]) / self._step
+        is_parallel = (
+            np.abs(move.zero_rate(years) - level).mean() <= _MAX_RATE_TWIST
+            and np.abs(rises[:-1] - rises[-1]).mean() <= _MAX_VOLATILITY_TWIST
+        )
+        return offset if is_parallel and max(map(abs, offset)) <= _MAX_STEPS else None
 
     def value(
-        self, holding: Holding, offset: tuple[float, float], greeks: Collection[str]
+        self, policy: PolicyState, offset: tuple[float, float], greeks: Collection[str]
     ) -> Greeks:
         rate, volatility = offset
-        tables, grid = self._surface.at(holding.time), self._surface.grid
+        tables, grid = self._surface.at(policy.duration), self._surface.grid
 
         def read(terms: list[float], wanted: Collection[str]) -> Greeks:
             table = (terms @ _FIT) @ tables.reshape(len(_POINTS), -1)
-            return grid.read(table, holding, None, wanted)
+            return grid.read(table, policy, None, wanted)
 
         found = read(_terms(rate, volatility), greeks)
         if "rho" in greeks:

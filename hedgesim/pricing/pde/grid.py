@@ -12,14 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from hedgesim.contracts.riders import WithdrawalBenefit
-from hedgesim.contracts.rules import Holding, Rules
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.contracts.rules import PolicyState, Rules
+from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.lookup import SAME_LINE, look_up
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.ratios import look_up_across, ratio_axis
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
 _SPACING = 0.02
 _DEVIATIONS = 4.5
@@ -61,8 +61,8 @@ class Grid:
         """Return a grid wide enough for the contract. Each level halves the spacing."""
         bases = {name: float(base[0]) for name, base in rules.at_issue(1).bases.items()}
         leader, free = next(iter(bases), None), next(iter(free_riders(rules)), None)
-        unit = bases[leader] if leader else rules.premium
-        term, root = rules.term, math.sqrt(rules.term)
+        unit = bases[leader] if leader else float(rules.premium)
+        term, root = rules.years, math.sqrt(rules.years)
         jumps = (dynamics.intensities * np.log(dynamics.jumps) ** 2).sum(axis=1)
         volatility = math.sqrt(np.max(dynamics.volatilities**2 + jumps))
         rate = np.abs(dynamics.rates + dynamics.curve.zero_rate(term)).max()
@@ -102,15 +102,15 @@ class Grid:
         return self.ratios if rider == self.free else 0 * self.ratios + self.fixed.get(rider, 0.0)
 
     def read(
-        self, table: Array, holding: Holding, regime: Values, greeks: Collection[str]
+        self, table: Array, policy: PolicyState, regime: Integers | None, greeks: Collection[str]
     ) -> Greeks:
-        """Interpolate a table over (regime, ratio, account) at each of a holding's points."""
-        account = holding.account
-        base = holding.bases[self.leader] if self.leader else np.full(account.size, self.unit)
+        """Interpolate a table over (regime, ratio, account) at each of a policy's points."""
+        account = policy.account
+        base = policy.bases[self.leader] if self.leader else np.full(account.size, self.unit)
         lines, line = table.reshape(-1, self.nodes), SAME_LINE if regime is None else regime
         if self.free is not None:
             axes = self.lowest, self.spacing, self.ratios, self.ratio_step
-            found = look_up_across(lines, line, *axes, account, base, holding.bases[self.free])
+            found = look_up_across(lines, line, *axes, account, base, policy.bases[self.free])
             return dict(zip(("value", "delta", "gamma"), found, strict=True))
         # A delta hedge asks for nothing else on most dates, and an array less is time saved.
         value = _NOTHING if list(greeks) == ["delta"] else np.empty(account.size)

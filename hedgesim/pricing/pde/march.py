@@ -37,9 +37,9 @@ def march(
 ) -> None:
     """Fill `tables` (time, regime, line, account) backward from its last entry.
 
-    The first `damped` steps are fully implicit. `rates` is by step and regime, `guarantees` by
-    time and line, and `income`, `in_force` and `charges` by time. Unless `charges` is empty, the
-    holder may surrender at any instant.
+    The first `damped` steps are fully implicit. `rates` and `volatilities` are by step and regime,
+    `guarantees` by time and line, and `income`, `in_force` and `charges` by time. Unless `charges`
+    is empty, the holder may surrender at any instant.
     """
     _, regimes, lines, nodes = tables.shape
     spacing = math.log(accounts[1] / accounts[0])
@@ -60,7 +60,7 @@ def march(
         for j in range(regimes):
             rate = rates[n, j]
             drift = rate - drain - np.sum(intensities[j] * (jumps[j] - 1))
-            _operator(bands, volatilities[j], drift, rate, spacing)
+            _operator(bands, volatilities[n, j], drift, rate, spacing)
             _factor(bands, early, pivots, ratios)
             for y in range(lines):
                 line = table[j, y]

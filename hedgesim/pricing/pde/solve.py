@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgesim.contracts.base import Stage
-from hedgesim.contracts.rules import Holding, Rules
+from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.contracts.variable_annuity import VariableAnnuity
-from hedgesim.numerics.arrays import Array, Values
-from hedgesim.pricing.base import Basis
+from hedgesim.numerics.arrays import Array
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.grid import Grid, Surface
 from hedgesim.pricing.pde.march import march
 from hedgesim.state.calendar import INSTANT, multiples, union
 
 _STEPS_A_YEAR = 16
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,12 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     grid = Grid.around(rules, dynamics, resolution.level, ratio_level)
     decisions = agenda.years.get(Stage.ACTION, np.empty(0))
     if Stage.ACTION in agenda.continuous and not basis.is_american:
-        decisions = union(decisions, multiples(basis.steps_per_year, rules.term)[1:])
+        decisions = union(decisions, multiples(basis.steps_per_year, rules.years)[1:])
     eventful = union(decisions, *agenda.years.values())
-    dates = union(multiples(1, rules.term), eventful)  # survival has a kink on each anniversary
+    dates = union(multiples(1, rules.years), eventful)  # survival has a kink on each anniversary
     dates = np.append(dynamics.since, dates[dates > dynamics.since + INSTANT])
     events = Events(basis, rules, grid, dynamics.rates.size, resolution.samples)
-    table = np.zeros(events.shape)
+    table: Array = np.zeros(events.shape)
     kept_times, kept_tables = [], []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
         steps = math.ceil(_STEPS_A_YEAR / 4 * math.sqrt(end - start) - INSTANT) * 4
@@ -84,7 +87,7 @@ def _between(
     guarantees = np.outer(
         np.ones(times.size) * (death.growth(times) if death else 1), grid.bases("death")
     )
-    charges = np.empty(0)
+    charges: Array = np.empty(0)
     if basis.is_american:
         charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
     tables = np.empty((times.size, *last.shape))
@@ -95,7 +98,7 @@ def _between(
         damped,
         grid.accounts,
         dynamics.forwards(times)[:, None] + dynamics.rates,
-        dynamics.volatilities,
+        dynamics.forward_volatilities(times),
         dynamics.intensities,
         dynamics.jumps,
         float(rules.continuous_drain),
@@ -128,28 +131,28 @@ class Events:
         self._bases = {name: self._spread(grid.bases(name)[:, None]) for name in rules.riders}
         self._regime = self._spread(np.arange(regimes)[:, None, None]) if regimes > 1 else None
 
-    def _spread(self, values: Values) -> Values:
+    def _spread(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
         return np.broadcast_to(values, self._shape).flatten()
 
     def before(self, after: Array, time: float, elapsed: float | None) -> Array:
         """Return the table before a date's events. The holder decides if `elapsed` is given."""
-        rules, holding = self._rules, Holding(time, self._account, self._bases)
+        rules, policy = self._rules, PolicyState(time, self._account, self._bases)
 
-        def value(later: Holding) -> Values:
+        def value(later: PolicyState) -> Array:
             if self._grid.leader is None:
                 scaled = later._replace(account=later.account * self._grid.unit)
                 return self._grid.read(after, scaled, self._regime, ())["value"] / self._grid.unit
             return self._grid.read(after, later, self._regime, ())["value"]
 
         if elapsed is None:
-            worth = rules.staying_worth(holding, value)
+            worth = rules.staying_worth(policy, value)
         else:
-            choice = self._behaviour.decide(rules.situation(holding, elapsed, value))
-            worth = rules.worth(holding, choice, value)
+            choice = self._behaviour.decide(rules.situation(policy, elapsed, value))
+            worth = rules.worth(policy, choice, value)
         if not rules.deaths_at_once:
             earlier = rules.in_force(time - 10 * INSTANT)
             dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
-            worth = worth + dying * (rules.shortfall(holding, "death") - worth)
+            worth = worth + dying * (rules.shortfall(policy, "death") - worth)
         return self._average(worth.reshape(self._shape))
 
     def _average(self, worth: Array) -> Array:

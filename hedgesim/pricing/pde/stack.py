@@ -11,24 +11,30 @@ from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.elementary import log_ratio
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.lookup import cubic
-from hedgesim.pricing.pde.grid import Grid, Surface
+from hedgesim.pricing.pde.grid import Surface
 from hedgesim.pricing.pde.ratios import across
 from hedgesim.state.calendar import INSTANT
 
 _NO_LINES = np.empty((0, 0), np.int64)
 _BUCKETS = 64
 """A year is split into this many, each of which knows where its times begin."""
+_LAYOUT = np.dtype(
+    [
+        *((name, np.int64) for name in ("first_value", "first_time", "first_bucket")),
+        *((name, np.int64) for name in ("times", "regimes", "ratios", "nodes")),
+        *((name, float) for name in ("lowest_log", "nodes_per_log", "ratio_step")),
+        *((name, float) for name in ("lowest", "second_lowest", "second_highest", "highest")),
+    ]
+)
+"""Where a surface begins in each array, its shape, its axes, and the accounts at its edges."""
 
 
 class Stack(NamedTuple):
     values: NDArray[np.float32]
     times: Array
     buckets: Integers
-    layout: Integers
-    """By kind: where its values, times and buckets begin; its times, regimes, ratios and nodes."""
-    axes: Array
-    """By kind: the lowest log account, the spacing, the step of the ratio, the nodes per unit of
-    log account, and the two lowest and two highest accounts."""
+    layout: NDArray[np.void]
+    """A record of `_LAYOUT` for each kind."""
     ratios: Array
     """The nodes of the longest axis of a second base. Every kind's begins with the same."""
 
@@ -39,21 +45,17 @@ class Stack(NamedTuple):
             times = surface.times
             edges = np.arange(math.ceil(times[-1] * _BUCKETS) + 2) / _BUCKETS
             buckets.append(np.clip(times.searchsorted(edges - INSTANT), 1, times.size - 1))
-            layout.append([*starts, *surface.tables.shape])
+            grid = surface.grid
+            axes = grid.lowest, 1 / grid.spacing, grid.ratio_step, *grid.accounts[[0, 1, -2, -1]]
+            layout.append((*starts, *surface.tables.shape, *axes))
             starts = starts + np.array([surface.tables.size, times.size, edges.size])
         return cls(
             np.concatenate([surface.tables.ravel() for surface in surfaces], dtype=np.float32),
             np.concatenate([surface.times for surface in surfaces]),
             np.concatenate(buckets),
-            np.array(layout),
-            np.array([_axes(surface.grid) for surface in surfaces]),
+            np.array(layout, _LAYOUT),
             max((surface.grid.ratios for surface in surfaces), key=len),
         )
-
-
-def _axes(grid: Grid) -> list[float]:
-    ends = grid.accounts[[0, 1, -2, -1]]
-    return [grid.lowest, grid.spacing, grid.ratio_step, 1 / grid.spacing, *ends]
 
 
 class Rows(NamedTuple):
@@ -81,10 +83,10 @@ def add_up(stack: Stack, rows: Rows, weights: Array, totals: Array) -> None:
     starts, shares = _find_times(stack.times, stack.buckets, stack.layout, rows.kind, rows.time)
     logs = _log_ratios(rows.account.ravel(), rows.base.ravel()).reshape(rows.account.shape)
     in_force, line = rows.in_force, _NO_LINES
-    regimes, ratios = stack.layout[0, 4], stack.ratios.size
+    regimes, ratios = stack.layout["regimes"][0], stack.ratios.size
     if regimes > 1:
-        line = np.broadcast_to(rows.regime, logs.shape) * stack.layout[rows.kind, 5:6]
-    shared = stack.values, stack.layout, stack.axes, rows.kind, rows.into, starts, shares, weights
+        line = np.broadcast_to(rows.regime, logs.shape) * stack.layout["ratios"][rows.kind, None]
+    shared = stack.values, stack.layout, rows.kind, rows.into, starts, shares, weights
     if ratios == 1:
         _add_lines(*shared, line, in_force, rows.account, rows.base, logs, totals)
         return
@@ -96,21 +98,21 @@ def add_up(stack: Stack, rows: Rows, weights: Array, totals: Array) -> None:
 
 @kernel
 def _find_times(
-    times: Array, buckets: Integers, layout: Integers, kinds: Integers, ages: Array
+    times: Array, buckets: Integers, layout: Any, kinds: Integers, ages: Array
 ) -> tuple[Integers, Array]:
     """Return where each policy's earlier table begins, and its share of the way to the later."""
     starts, shares = np.empty(kinds.size, np.int64), np.empty(kinds.size)
     for n in range(kinds.size):
-        kind = np.uint64(kinds[n])
-        first, last = layout[kind, 1], layout[kind, 1] + layout[kind, 3] - 1
+        kind = layout[np.uint64(kinds[n])]
+        first, last = kind.first_time, kind.first_time + kind.times - 1
         time = min(max(ages[n], 0.0), times[np.uint64(last)])
-        j = first + buckets[np.uint64(layout[kind, 2] + int(time * _BUCKETS))]
+        j = first + buckets[np.uint64(kind.first_bucket + int(time * _BUCKETS))]
         while j < last and times[np.uint64(j)] < time + INSTANT:
             j += 1
         early, late = times[np.uint64(j - 1)], times[np.uint64(j)]
         shares[n] = (time - early) / (late - early)
-        table = layout[kind, 4] * layout[kind, 5] * layout[kind, 6]
-        starts[n] = layout[kind, 0] + (j - 1 - first) * table
+        table = kind.regimes * kind.ratios * kind.nodes
+        starts[n] = kind.first_value + (j - 1 - first) * table
     return starts, shares
 
 
@@ -126,7 +128,8 @@ def _log_ratios(account: Array, base: Array) -> Array:
 def _find_ratios(stack: Any, kinds: Integers, base: Array, second: Array) -> tuple[Integers, Array]:
     first, blends = np.empty(base.shape, np.int64), np.empty((4, *base.shape))
     for n in range(kinds.size):
-        axis, step = stack.ratios[: stack.layout[kinds[n], 5]], stack.axes[kinds[n], 2]
+        kind = stack.layout[kinds[n]]
+        axis, step = stack.ratios[: kind.ratios], kind.ratio_step
         for p in range(base.shape[1]):
             first[n, p], blend = across(axis, step, second[n, p] / (base[n, p] + 1e-300))
             for k in range(4):
@@ -137,8 +140,7 @@ def _find_ratios(stack: Any, kinds: Integers, base: Array, second: Array) -> tup
 @kernel
 def _add_lines(
     values: Any,
-    layout: Integers,
-    axes: Array,
+    layout: Any,
     kinds: Integers,
     into: Integers,
     starts: Integers,
@@ -156,9 +158,9 @@ def _add_lines(
     for n in range(kinds.size):
         if weights[n] == 0.0:
             continue
-        kind, share, total = np.uint64(kinds[n]), shares[n], np.uint64(into[n])
-        nodes, lowest, per_node = layout[kind, 6], axes[kind, 0], axes[kind, 3]
-        table = np.uint64(layout[kind, 4] * layout[kind, 5] * nodes)
+        kind, share, total = layout[np.uint64(kinds[n])], shares[n], np.uint64(into[n])
+        nodes, lowest, per_node = kind.nodes, kind.lowest_log, kind.nodes_per_log
+        table = np.uint64(kind.regimes * kind.ratios * nodes)
         for p in range(logs.shape[1]):
             place = (logs[n, p] - lowest) * per_node
             j = min(max(int(place), 1), nodes - 3)
@@ -176,11 +178,11 @@ def _add_lines(
             else:
                 ratio = account[n, p] / (base[n, p] + 1e-300)
                 if place < 0.0:
-                    slope = (b - a) / (axes[kind, 5] - axes[kind, 4])
-                    f = a + slope * (ratio - axes[kind, 4])
+                    slope = (b - a) / (kind.second_lowest - kind.lowest)
+                    f = a + slope * (ratio - kind.lowest)
                 else:
-                    slope = (d - c) / (axes[kind, 7] - axes[kind, 6])
-                    f = d + slope * (ratio - axes[kind, 7])
+                    slope = (d - c) / (kind.highest - kind.second_highest)
+                    f = d + slope * (ratio - kind.highest)
                 slope, bend = slope * ratio, 0.0
             size = weights[n] * in_force[n, p] * base[n, p]
             totals[total, 0, p] += size * f

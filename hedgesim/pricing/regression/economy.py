@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from hedgesim.markets.base import Market
-from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.heston_hull_white import HestonHullWhite
-from hedgesim.markets.hull_white import HullWhite, decay_squared
-from hedgesim.markets.regime_switching import RegimeSwitching
-from hedgesim.numerics.arrays import Values
+from hedgesim.markets.hull_white import HullWhite
+from hedgesim.markets.lognormal import Conditions, LognormalMarket
+from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.curve import Curve
+from hedgesim.numerics.decay import decay_squared
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.regression.factors import Factors, Regimes, VarianceAndRate
 from hedgesim.state.market import MarketState
@@ -39,7 +39,7 @@ class Economy(ABC):
         """Return whether the fit still serves on this market."""
 
     @abstractmethod
-    def functions(self, market: MarketState, by: str = "value") -> Values:
+    def functions(self, market: MarketState, by: str = "value") -> Array | Integers | None:
         """Return the basis functions on each path, as `Lattice.read` takes them."""
 
 
@@ -48,41 +48,35 @@ def economy_of(model: Market, market: MarketState, term: float, level: int) -> E
         today = model.variance.initial or float(market.factors["variance"].mean())
         factors = VarianceAndRate.of(model, today, term, level)
         return Stochastic(factors, model, model.rates(market)[0], term)
-    if isinstance(model, BlackScholes):
-        curve, volatility = model.conditions(market)
-        return Lognormal(Regimes((0.0,), (volatility,)), model, curve, volatility)
-    assert isinstance(model, RegimeSwitching)
-    intensities, jumps = (
-        tuple(map(tuple, rows)) for rows in (model.intensities, model.multipliers)
-    )
-    regimes = Regimes(tuple(model.rates), tuple(model.volatilities), intensities, jumps)
-    return Lognormal(regimes, model, Curve.flat(0.0))
+    assert isinstance(model, LognormalMarket)
+    conditions = model.conditions(market)
+    dynamics = Dynamics.of(model.regimes, conditions)
+    levels = (tuple(row.tolist()) for row in (dynamics.rates, dynamics.volatilities))
+    rows = (tuple(map(tuple, rows.tolist())) for rows in (dynamics.intensities, dynamics.jumps))
+    since = 0.0 if conditions.is_flat else market.time
+    return Lognormal(Regimes(*levels, *rows), model, conditions, since)
 
 
 @dataclass
 class Lognormal(Economy):
     factors: Regimes
-    model: BlackScholes | RegimeSwitching
-    curve: Curve
-    volatility: float = 0.0
-    """Under Black-Scholes, before any bump: bumped fits must share a grid."""
+    model: LognormalMarket
+    conditions: Conditions
+    since: float
 
     def accrued(self, time: float) -> float:
-        return float(self.curve.exponent(time))
+        return float(self.conditions.curve.exponent(time - self.since))
 
     def likeness(self) -> Dynamics:
-        if isinstance(self.model, RegimeSwitching):
-            return Dynamics.of(self.model)
-        return Dynamics.lognormal(self.curve, self.volatility)
+        """It leaves out any bump, as bumped fits must share a grid."""
+        return Dynamics.of(self.model.regimes, self.conditions)
 
     def covers(self, market: MarketState) -> bool:
-        if isinstance(self.model, RegimeSwitching):
-            return True
-        curve, volatility = self.model.conditions(market)
-        return (curve.short_rate, volatility) == (self.curve.short_rate, self.volatility)
+        foretold = self.conditions.rolled(market.time - self.since)
+        return market.time >= self.since and foretold.agrees(self.model.conditions(market))
 
-    def functions(self, market: MarketState, by: str = "value") -> Values:
-        return market.factors["regime"] if isinstance(self.model, RegimeSwitching) else None
+    def functions(self, market: MarketState, by: str = "value") -> Integers | None:
+        return self.model.regime_of(market)
 
     def bumped(self, greek: str, bump: float) -> Self:
         """Return the economy with `rho` or `vega`'s parameter moved, in one regime for `rho_2`."""
@@ -122,7 +116,7 @@ class Stochastic(Economy):
         moved = abs(self._deviation(market)[0]) > self.factors.deviations.high / 2
         return 0 <= market.time - self.since < 1 and not moved
 
-    def _deviation(self, market: MarketState) -> Values:
+    def _deviation(self, market: MarketState) -> Array:
         if not self.model.short_rate.follows_curve:
             return self.model.rates(market)[1]
         # Between fits, the short rate is the one at which a long bond has today's price.
@@ -132,5 +126,5 @@ class Stochastic(Economy):
             years
         )
 
-    def functions(self, market: MarketState, by: str = "value") -> Values:
+    def functions(self, market: MarketState, by: str = "value") -> Array:
         return self.factors.at(market.factors["variance"], self._deviation(market), by)

@@ -16,16 +16,17 @@ from typing import Self
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
-from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.markets.regime_switching import RegimeSwitching
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.markets.lognormal import LognormalMarket
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.regression.economy import Economy, Lognormal, economy_of
 from hedgesim.pricing.regression.fit import Fit
 from hedgesim.pricing.regression.transition import SCRAMBLES
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _MARKETS_KEPT = 2
@@ -35,6 +36,7 @@ _DOUBTFUL = 0.0025
 
 class RegressionEngine(Engine):
     name = "regression"
+    simulates = True
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -43,30 +45,27 @@ class RegressionEngine(Engine):
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
-        market = basis.market
         if not isinstance(basis.contract, VariableAnnuity):
             return "it values only variable annuities"
-        follows = isinstance(market, BlackScholes) and None in (market.rate, market.volatility)
-        if follows and basis.in_history:
+        if isinstance(basis.market, LognormalMarket) and basis.follows_history:
             return "in history it needs a fixed assumed.market.rate and volatility"
         return None
 
     @property
     def greeks(self) -> tuple[str, ...]:
-        market = self.basis.market
-        regimes = len(market.rates) if isinstance(market, RegimeSwitching) else 0
-        each = (f"{name}_{k + 1}" for name in _BUMPS for k in range(regimes))
-        return ("value", "delta", "gamma", *_BUMPS, *each)
+        return ("value", "delta", "gamma", *self.basis.market.greeks)
 
     def for_block(self) -> Self:
         twin = copy.copy(self)
         twin._solved = self._solved[:1] if self.basis.in_history else self._solved
         return twin
 
-    def value(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         return self._solution(market).read(exposure, market, greeks)
 
-    def at_issue(self, exposure: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
+    def at_issue(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str]
+    ) -> Greeks:
         """Add the scatter of independent samples, and the gap to a coarser fit as `error`."""
         found = self.value(exposure, market, greeks)
         refit = partial(_Solution, self.basis, self._solution(market).economy)
@@ -97,11 +96,10 @@ class RegressionEngine(Engine):
         for solution in reversed(self._solved):
             if solution.economy.covers(market):
                 return solution
-        # The first is kept, as every block starts with it.
-        del self._solved[_MARKETS_KEPT:]
-        self._solved.insert(
-            1, solution := _Solution(self.basis, self._economy(market), self._level)
-        )
+        solution = _Solution(self.basis, self._economy(market), self._level)
+        if not (market.is_hypothetical and self.basis.in_history and self._solved):
+            del self._solved[_MARKETS_KEPT:]  # the first is kept, as every block starts with it
+            self._solved.insert(1, solution)
         return solution
 
 
@@ -117,27 +115,25 @@ class _Solution:
         self._charge = self._fit.rules.surrender_charge if basis.is_american else None
         self._bumped: dict[str, list[Fit]] = {}
 
-    def read(self, holding: Holding, market: MarketState, greeks: Collection[str]) -> Greeks:
-        economy, grid, table = self.economy, self._fit.grid, self._fit.at(holding.time)
+    def read(self, policy: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
+        economy, grid, table = self.economy, self._fit.grid, self._fit.at(policy.duration)
         functions = economy.functions(market)
-        found = grid.read(table, holding, functions, greeks)
+        found = grid.read(table, policy, functions, greeks)
         for name in set(greeks).difference(found):
             if not isinstance(economy, Lognormal):
-                found[name] = grid.read(table, holding, economy.functions(market, name), ())[
-                    "value"
-                ]
+                found[name] = grid.read(table, policy, economy.functions(market, name), ())["value"]
                 continue
             bump = _BUMPS[name.partition("_")[0]]
             if name not in self._bumped:
                 self._bumped[name] = [self._refit(economy.bumped(name, b)) for b in (bump, -bump)]
             up, down = (
-                fit.grid.read(fit.at(holding.time), holding, functions, ())["value"]
+                fit.grid.read(fit.at(policy.duration), policy, functions, ())["value"]
                 for fit in self._bumped[name]
             )
             found[name] = (up - down) / (2 * bump)
         if self._charge is not None:  # the holder need not wait for the fit's next date
-            charge = self._charge(holding.time)
-            leaving = {"value": -charge * holding.account, "delta": -charge}
+            charge = self._charge(policy.duration)
+            leaving = {"value": -charge * policy.account, "delta": -charge}
             leaves = found["value"] < leaving["value"]
             return {n: np.where(leaves, leaving.get(n, 0.0), values) for n, values in found.items()}
         return found

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from hedgesim.markets.heston_hull_white import Correlations, HestonHullWhite, Variance
-from hedgesim.markets.hull_white import ShortRate, decay
+from hedgesim.markets.hull_white import ShortRate
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.decay import decay
 from hedgesim.state.block import Block
 
 _TRUSTED = 1.25

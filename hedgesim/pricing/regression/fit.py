@@ -8,7 +8,7 @@ import numpy as np
 from hedgesim.contracts.base import Stage
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.grid import Grid, Surface
 from hedgesim.pricing.pde.solve import Events, among
 from hedgesim.pricing.regression.economy import Economy
@@ -40,7 +40,7 @@ class Fit:
         self._transitions: dict[float, Transition] = {}
         self._decisions = _decisions(basis, level)
         self._eventful = union(self._decisions, *basis.agenda.years.values())
-        edges = union(multiples(1, rules.term), rules.term)
+        edges = union(multiples(1, rules.years), rules.years)
         self._edges = np.append(economy.since, edges[edges > economy.since + INSTANT])
         self._closing: dict[int, Array] = {}
         self._years: dict[int, Surface] = {}

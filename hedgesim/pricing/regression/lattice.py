@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hedgesim.contracts.rules import Holding, Rules
-from hedgesim.numerics.arrays import Array, Integers, Values
+from hedgesim.contracts.rules import PolicyState, Rules
+from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.elementary import log
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.lookup import at_place
 from hedgesim.pricing.pde.grid import Grid, free_riders
-from hedgesim.state.market import Greeks
+from hedgesim.state.sensitivity import Greeks
 
 _STEP, _HIGHEST = 0.09, 12.0
 """The spacing of a ratio's nodes around its value at issue, and their reach, as multiples of it."""
@@ -45,24 +45,32 @@ class Lattice(Grid):
         return np.meshgrid(*self.axes.values(), indexing="ij")[[*self.axes].index(rider)].ravel()
 
     def read(
-        self, table: Array, holding: Holding, regime: Values, greeks: Collection[str]
+        self,
+        table: Array,
+        policy: PolicyState,
+        regime: Array | Integers | None,
+        greeks: Collection[str],
     ) -> Greeks:
-        """Interpolate a table over (basis function, line, account) at a holding's points.
+        """Interpolate a table over (basis function, line, account) at a policy's points.
 
         `regime` is each point's one basis function, or a row of them all, or None if there is one.
         """
-        account = holding.account
-        base = holding.bases[self.leader] if self.leader else np.full(account.size, self.unit)
+        account = policy.account
+        base = policy.bases[self.leader] if self.leader else np.full(account.size, self.unit)
         ratios = np.empty((len(self.axes), account.size))
         for k, name in enumerate(self.axes):
-            ratios[k] = holding.bases[name] / np.maximum(base, 1e-300)
-        if np.ndim(regime) == 2:
-            values, first, functions = table.transpose(1, 2, 0)[None], None, regime
+            ratios[k] = policy.bases[name] / np.maximum(base, 1e-300)
+        first, functions = np.zeros(account.size, np.int64), np.ones((account.size, 1))
+        if regime is not None and regime.ndim == 2:
+            values, functions = table.transpose(1, 2, 0)[None], np.asarray(regime, float)
         else:
-            values, first, functions = table[..., None], regime, np.ones((account.size, 1))
+            values, first = (
+                table[..., None],
+                first if regime is None else np.asarray(regime, np.int64),
+            )
         found = _read(
             np.ascontiguousarray(values),
-            np.zeros(account.size, np.int64) if first is None else first,
+            first,
             functions,
             np.concatenate([np.empty(0), *self.axes.values()]),
             np.cumsum([0, *(axis.size for axis in self.axes.values())]),

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Complex
 from hedgesim.numerics.jit import inline, kernel
 from hedgesim.pricing.regression.factors import Factors
 from hedgesim.pricing.regression.sampling import SobolBlock
@@ -42,7 +42,7 @@ class Transition:
         return 32 * math.ceil((self.nodes + 2 * self._margin) / 32)
 
     @cached_property
-    def _spectrum(self) -> Values:
+    def _spectrum(self) -> Complex:
         return np.fft.rfft(self.weights, self._length, axis=0).conj()
 
     def back(self, table: Array, drift: float) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hedgesim.reporting import words
+from hedgesim.reporting import formatting
 from hedgesim.reporting.combining import RUN
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
@@ -58,7 +58,7 @@ def _contract(item: dict[str, Any]) -> str:
     riders = [name for name in _RIDERS if contract.get(f"{name}_benefit")]
     if not riders:
         return "A variable annuity"
-    return f"A variable annuity's {words.listed(riders)} guarantee{'s' * (len(riders) > 1)}"
+    return f"A variable annuity's {formatting.listed(riders)} guarantee{'s' * (len(riders) > 1)}"
 
 
 def _size(subject: Subject, item: dict[str, Any]) -> str:
@@ -72,16 +72,18 @@ def _fee(item: dict[str, Any]) -> str:
     fair = item["scenario"]["contract"]["rider_fee"] == "fair"
     if fair and item["is_history"] and item["paths"] > 1:
         return "each day's fair rider fee"
-    return f"a {'fair ' * fair}rider fee of {words.percent(fee, 3)} a year" if fee else "no fee"
+    return (
+        f"a {'fair ' * fair}rider fee of {formatting.percent(fee, 3)} a year" if fee else "no fee"
+    )
 
 
 def _run(item: dict[str, Any]) -> str:
-    years = words.count(round(item["years"], 1), "year")
+    years = formatting.count(round(item["years"], 1), "year")
     if not item["is_history"]:
-        return f"run for {years} on {words.count(item['paths'], 'path')}"
+        return f"run for {years} on {formatting.count(item['paths'], 'path')}"
     if item["paths"] > 1:
-        return f"sold on {item['paths']:,} dates from {words.day(item['start'])}"
-    return f"replayed through {years} of history from {words.day(item['start'])}"
+        return f"sold on {item['paths']:,} dates from {formatting.day(item['start'])}"
+    return f"replayed through {years} of history from {formatting.day(item['start'])}"
 
 
 def section(subject: Subject) -> Section:
@@ -104,7 +106,7 @@ def _quotes(subject: Subject) -> Table:
     for name, item in subject.variants.items():
         quote, fee = item["quote"], item["quote"]["rider_fee"]
         row = {"variant": name, "premium": item["premium"], "rider_fee": fee}
-        row["fee"] = None if fee is None else words.percent(fee, 3)
+        row["fee"] = None if fee is None else formatting.percent(fee, 3)
         rows.append(
             row | {key: quote[key] for key in ("net_liability", "contract_value", "engine")}
         )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hedgesim.analytics.attribution import CONVEXITY, attribute
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.simulation.attribution import LINES
@@ -54,7 +54,7 @@ def section(subject: Subject) -> Section | None:
     note = ""
     if paths < subject.variants[subject.focus]["paths"]:
         note = (
-            f"From {words.first(paths, noun)} only, so totals differ from the results"
+            f"From {formatting.first(paths, noun)} only, so totals differ from the results"
             ' above; simulation.attribution = "all" uses every one. '
         )
     note += "Lines reach one standard error." * bool(pd.notna(net[UNHEDGED]["total_error"]))
@@ -151,11 +151,11 @@ def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -
     ][:3]
     listed = [f"{_CAUSES[name]} ({money(row[name])})" for name in large]
     if subject.variants[subject.focus]["paths"] == 1:
-        return [f"{start}, the P&L comes mostly from {words.listed(listed)}."] if large else []
+        return [f"{start}, the P&L comes mostly from {formatting.listed(listed)}."] if large else []
     everyone = row["paths"] == subject.variants[subject.focus]["paths"]
     if not everyone and (subject.is_history or row["paths"] < _FEWEST_PATHS):
         return []
     risky = sorted(causes, key=lambda name: -row[f"{name}_std"])
     risky = [name for name in risky[:2] if row[f"{name}_std"] >= 0.5 * row[f"{risky[0]}_std"]]
     text = f"{start}, the risk comes mostly from {', and from '.join(_CAUSES[n] for n in risky)}"
-    return [text + (f"; the mean is moved by {words.listed(listed)}." if large else ".")]
+    return [text + (f"; the mean is moved by {formatting.listed(listed)}." if large else ".")]

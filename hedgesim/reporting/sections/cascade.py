@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hedgesim.analytics.cascade import Cascade
 from hedgesim.analytics.measures import level_name
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import GREY, Subject
 
@@ -26,7 +26,7 @@ def section(subject: Subject) -> Section | None:
     if not shown or shown[0].without.values.size == 1:
         return None
     which, name = subject.for_focus * (len(subject.shown) == 1), level_name(subject.level)
-    low, high = words.level(1 - subject.level), words.level(subject.level)
+    low, high = formatting.level(1 - subject.level), formatting.level(subject.level)
     tails = pd.DataFrame(
         [row for cascade in shown for row in cascade.tails(subject.settings.levels)]
     )
@@ -115,7 +115,7 @@ def _draw_pools(subject: Subject, pools: pd.DataFrame, figure: Figure) -> None:
         ):
             keys[subject.label(variant)] = style = {"color": GREY, "marker": marker, "ms": 5}
             axes.plot(rows["lives"].map(places), rows[measure], **style)  # type: ignore[arg-type]
-        axes.set_xticks(list(places.values()), [words.general(size) for size in sizes])
+        axes.set_xticks(list(places.values()), [formatting.general(size) for size in sizes])
         axes.set_xlabel("Lives in the pool")
         drawing.amounts(axes.yaxis, "Present value per policy")
     if len(keys) > 1:
@@ -133,8 +133,8 @@ def _tell(subject: Subject, cascade: Cascade, split: pd.Series) -> str:
     text = (
         f"of an investment worth {worth}, the policyholder keeps {kept} and the insurer makes"
         f" {made}. The contract {'lifts' if after > before else 'lowers'} the mean of the"
-        f" policyholder's worst {words.level(share)} from {money(before)} to {money(after)}. The"
-        f" insurer's standard deviation is {money(risks[0])} on one life and {money(risks[1])}"
+        f" policyholder's worst {formatting.level(share)} from {money(before)} to {money(after)}."
+        f" The insurer's standard deviation is {money(risks[0])} on one life and {money(risks[1])}"
         " pooled"
     )
     if cascade.hedged:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hedgesim.analytics.cases import Case
 from hedgesim.analytics.estimates import SIGNIFICANT
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -70,7 +70,7 @@ def _aversions(row: dict[str, Any]) -> str | None:
     low, high = row["best_from"], row["best_to"]
     if math.isnan(low):
         return None
-    least, most = (words.general(float(f"{bound:.2g}")) for bound in (low, high))
+    least, most = (formatting.general(float(f"{bound:.2g}")) for bound in (low, high))
     if math.isinf(high):
         return f"{least} or more" if low else "any size"
     return f"{least} to {most}"
@@ -120,7 +120,9 @@ def _differences(subject: Subject, cases: list[Case], which: str) -> Table:
         names = {"mean": "mean", "std": "deviation", "tvar": "tail"}
         real = [w for n, w in names.items() if abs(found[n]) > SIGNIFICANT * found[f"{n}_error"]]
         verdict = (
-            (words.listed(real) if real else "none") if subject.measures.has_errors(case) else None
+            (formatting.listed(real) if real else "none")
+            if subject.measures.has_errors(case)
+            else None
         )
         rows.append(
             {"variant": case[0], "hedge": case[1], "against": against, **found, "real": verdict}

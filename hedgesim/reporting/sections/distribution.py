@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -102,7 +102,7 @@ def by_date_of_sale(subject: Subject) -> Section | None:
     worst = {hedge: rows.loc[rows["pnl"].idxmin()] for hedge, rows in paths.items()}
     safest = max(subject.hedges(bare=False) or [UNHEDGED], key=lambda h: worst[h]["pnl"])
     clauses = [
-        f"with {subject.name((subject.focus, hedge))} is {words.day(worst[hedge]['start'])}"
+        f"with {subject.name((subject.focus, hedge))} is {formatting.day(worst[hedge]['start'])}"
         f" ({subject.money.outcome(worst[hedge]['pnl'])})"
         for hedge in dict.fromkeys([UNHEDGED, safest])
     ]

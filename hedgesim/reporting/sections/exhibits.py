@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 
@@ -67,7 +67,7 @@ def _draw_boundary(rows: pd.DataFrame, figure: Figure) -> None:
     for number, (volatility, own) in enumerate(rows.groupby("volatility")):
         style = {"color": _SHADES[number % len(_SHADES)]}
         axes.plot(own["time"], own["account"], **style)  # type: ignore[arg-type]
-        keys[f"volatility {words.percent(volatility, 1)}"] = style
+        keys[f"volatility {formatting.percent(volatility, 1)}"] = style
     keys["guarantee"] = {"color": drawing.INK, "linestyle": ":"}
     axes.plot(own["time"], own["guarantee"], **keys["guarantee"])  # type: ignore[arg-type]
     drawing.amounts(axes.xaxis, "Years from sale")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hedgesim.analytics.cases import Case
 from hedgesim.analytics.measures import level_name
-from hedgesim.reporting import words
+from hedgesim.reporting import formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -69,12 +69,13 @@ def _one_path(subject: Subject) -> list[Table | Chart]:
 def _many_paths(subject: Subject) -> list[Table | Chart]:
     risk = {"mean": Column("Mean P&L"), "std": Column("Standard deviation")}
     for level in subject.settings.levels:
-        risk[f"var{level_name(level)}"] = Column(f"Loss: VaR {words.level(level)}")
-        risk[f"tvar{level_name(level)}"] = Column(f"Loss: TVaR {words.level(level)}")
-    noun, share = subject.path_noun, words.level(1 - subject.level)
+        risk[f"var{level_name(level)}"] = Column(f"Loss: VaR {formatting.level(level)}")
+        risk[f"tvar{level_name(level)}"] = Column(f"Loss: TVaR {formatting.level(level)}")
+    noun, share = subject.path_noun, formatting.level(1 - subject.level)
     note = (
-        f"VaR {words.level(subject.level)} is the loss that is exceeded on {share} of {noun}s, and"
-        f" TVaR (also called CTE) the mean loss on those {noun}s. A negative loss is a gain. "
+        f"VaR {formatting.level(subject.level)} is the loss that is exceeded on {share} of"
+        f" {noun}s, and TVaR (also called CTE) the mean loss on those {noun}s. A negative loss"
+        " is a gain. "
     ) + (
         "Sales overlap in time, so they are no independent sample and have no standard errors."
         if subject.is_history
@@ -95,7 +96,7 @@ def _many_paths(subject: Subject) -> list[Table | Chart]:
     if kept := subject.variants[subject.focus]["ledger_paths"]:
         note = (
             "A drawdown is the largest fall in the P&L so far from an earlier peak."
-            f" {_CASH} Both come from the ledger, which covers {words.first(kept, noun)}."
+            f" {_CASH} Both come from the ledger, which covers {formatting.first(kept, noun)}."
         )
     if kept == 1:
         ride = {"drawdown": Column("Drawdown"), "peak_cash": Column("Peak cash need")}
@@ -146,7 +147,7 @@ def _tell_many_paths(subject: Subject) -> list[str]:
             return text
         return (
             f"{text}, the standard deviation is {money(row['std'])}, and the worst"
-            f" {words.level(1 - subject.level)} of {subject.path_noun}s average"
+            f" {formatting.level(1 - subject.level)} of {subject.path_noun}s average"
             f" {money.outcome(-row[subject.tail])}"
         )
 
@@ -172,7 +173,9 @@ def _lead_in(subject: Subject, case: Case, most: str) -> str:
 
 def _removes(share: float, variance: str = "the variance") -> str:
     if share < -1:
-        return f"multiplies {variance} by {words.fixed(1 - share, 1)}"
+        return f"multiplies {variance} by {formatting.fixed(1 - share, 1)}"
     if share < 0:
-        return f"adds {words.percent(-share)} to {variance}"
-    return f"removes {'over 99.9%' if share > 0.999 else words.percent(share, 1)} of {variance}"
+        return f"adds {formatting.percent(-share)} to {variance}"
+    return (
+        f"removes {'over 99.9%' if share > 0.999 else formatting.percent(share, 1)} of {variance}"
+    )

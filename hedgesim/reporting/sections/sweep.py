@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.combining import RUN
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
@@ -182,7 +182,7 @@ def _tell_price(subject: Subject) -> list[str]:
         terms = item["scenario"]["contract"] or {}
         if terms.get("premium" if subject.is_indexed else "rider_fee") == "fair":
             prices[name] = item["premium"] if subject.is_indexed else item["quote"]["rider_fee"]
-    write = subject.money if subject.is_indexed else partial(words.percent, places=3)
+    write = subject.money if subject.is_indexed else partial(formatting.percent, places=3)
     if len(set(map(write, prices.values()))) < 2 or "sales" in subject.result.tables:
         return []
     low, high = (

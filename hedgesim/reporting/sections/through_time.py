@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hedgesim.analytics.cases import Case, split
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -109,7 +109,7 @@ def _profile(subject: Subject, one_path: bool) -> list[Table | Chart]:
         drawing.hedge_legend(figure, subject, subject.hedges())
 
     paths = int(own["paths"].max())
-    note = f"From the first {words.count(paths, 'path')}."
+    note = f"From the first {formatting.count(paths, 'path')}."
     note *= paths < subject.variants[subject.focus]["paths"]
     title = f"Surplus through time: the P&L so far{subject.for_focus}"
     parts: list[Table | Chart] = [Chart("surplus", title, draw, note)]

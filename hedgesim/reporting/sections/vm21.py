@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hedgesim.analytics import vm21
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, words
+from hedgesim.reporting import drawing, formatting
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -17,7 +17,7 @@ _TEXT = (
     "These follow section 9.C of VM-21 in the NAIC Valuation Manual, 2024 edition. They support a"
     " choice of the error factor, and are not a statutory reserve."
 )
-_BAND = f"{words.percent(vm21.BAND[0])} to {words.percent(vm21.BAND[1])}"
+_BAND = f"{formatting.percent(vm21.BAND[0])} to {formatting.percent(vm21.BAND[1])}"
 _SHOWN_RATIOS = (-0.5, 2.5)
 
 
@@ -138,8 +138,8 @@ def _against_actual(subject: Subject) -> tuple[list[Table | Chart], list[str]]:
     note = (
         "Hedge gains after costs and funding, in the money of each day, by month or by the file's"
         f" longer period. A ratio of about {_BAND}, or an R² of"
-        f" {words.percent(vm21.LEAST_R_SQUARED)}, supports a low error factor. Periods that are not"
-        " wholly within the run are left out."
+        f" {formatting.percent(vm21.LEAST_R_SQUARED)}, supports a low error factor. Periods that"
+        " are not wholly within the run are left out."
     )
 
     def draw(figure: Figure) -> None:
@@ -182,7 +182,7 @@ def _tell(subject: Subject, table: pd.DataFrame, months: pd.DataFrame) -> list[s
     if (gaps.sum() + gaps.median()) / 30.44 < vm21.LEAST_MONTHS - 0.5:
         verdict = f"That covers less than the {vm21.LEAST_MONTHS} months that VM-21 asks for"
     return [
-        f"The company's hedge P&L is {words.percent(best['ratio'])} of that of"
+        f"The company's hedge P&L is {formatting.percent(best['ratio'])} of that of"
         f" {subject.name((subject.focus, best['hedge']))}, with an R² of {best['r_squared']:.2f}."
         f" {verdict}."
     ]

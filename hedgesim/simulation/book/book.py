@@ -1,5 +1,6 @@
 """A book as the loop sees it: one set of flows and one set of Greeks."""
 
+import copy
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -10,8 +11,9 @@ from hedgesim.behaviour.mass_lapse import MassLapse, Wave
 from hedgesim.contracts.base import CASH_FLOWS, Stage
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.pricing.base import Engine
 from hedgesim.pricing.pde.book import BookEngine
-from hedgesim.simulation.book.holdings import Holdings, Today
+from hedgesim.simulation.book.policy_block import PolicyBlock, Today
 from hedgesim.simulation.book.product import Product
 from hedgesim.simulation.business import EXPERIENCE, Business, Liabilities, Log
 from hedgesim.simulation.clock import Clock, Duty
@@ -19,7 +21,9 @@ from hedgesim.simulation.decrements import Decrements
 from hedgesim.simulation.output import Columns
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar, Frequency, union
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.prices import combine
+from hedgesim.state.sensitivity import Greeks
 
 
 @dataclass
@@ -49,9 +53,12 @@ class Book(Business):
     def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:
         return _Open(self, block, market, clock, log)
 
+    @property
+    def engines(self) -> list[Engine]:
+        return [group.engine for product in self.products for group in product.groups]
+
     def size(self) -> float:
-        engines = (group.engine for product in self.products for group in product.groups)
-        return sum(engine.size() for engine in engines if isinstance(engine, BookEngine))
+        return sum(engine.size() for engine in self.engines if isinstance(engine, BookEngine))
 
 
 class _Open(Liabilities):
@@ -59,17 +66,18 @@ class _Open(Liabilities):
         self, book: Book, block: Block, market: MarketState, clock: Clock, log: Log | None
     ) -> None:
         self._book, self._market, self._clock = book, market, clock
-        self.greeks = book.greeks
+        self.greeks, self.end = book.greeks, float(clock.calendar.times(book.years))
+        self.by_account = True
         self._flows = np.zeros((book.segments["cohort"].size, len(CASH_FLOWS), market.paths))
-        self._holdings: list[tuple[Holdings, dict[int, slice], Product]] = []
+        self._blocks: list[tuple[PolicyBlock, dict[int, slice], Product]] = []
         for product in book.products:
             spans = dict(product.timetable.spans(clock.times))
             for group in product.groups:
-                decrements = Decrements(block, len(self._holdings), book.lives)
-                holdings = Holdings(
+                decrements = Decrements(block, len(self._blocks), book.lives)
+                policies = PolicyBlock(
                     product, group, decrements, book.mortality_scale, market, self._flows, log
                 )
-                self._holdings.append((holdings, spans, product))
+                self._blocks.append((policies, spans, product))
 
     def duties(self) -> Iterator[Duty]:
         clock, stress = self._clock, self._book.mass_lapse
@@ -84,44 +92,56 @@ class _Open(Liabilities):
 
     def _carry(self) -> None:
         step = self._clock.time - self._clock.times[self._clock.tick - 1]
-        for holdings, _, _ in self._holdings:
-            holdings.carry(step)
+        for policies, _, _ in self._blocks:
+            policies.carry(step)
 
     def _play(self, steps: set[int], waves: dict[int, Wave]) -> None:
         tick = self._clock.tick
         leaving = waves[tick].leaving(self._market) if tick in waves else None
         today = Today(tick in steps, leaving if leaving is not None and leaving.any() else None)
-        for holdings, spans, product in self._holdings:
-            holdings.play(product.timetable.visit(spans[tick]) if tick in spans else None, today)
+        for policies, spans, product in self._blocks:
+            policies.play(product.timetable.visit(spans[tick]) if tick in spans else None, today)
 
     def _by_segment(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values | None
     ) -> Greeks:
-        parts = [holdings.value(greeks, market, gross, growth) for holdings, _, _ in self._holdings]
-        return {name: sum(part[name] for part in parts) for name in parts[0]}
+        parts = [policies.value(greeks, market, gross, growth) for policies, _, _ in self._blocks]
+        return combine(*((1.0, part) for part in parts))
 
     def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values = None
+        self,
+        greeks: Collection[str],
+        market: MarketState,
+        gross: bool,
+        growth: Values | None = None,
     ) -> Greeks:
         by_segment = self._by_segment(greeks, market, gross, growth)
         totals = {name: values.sum(axis=0) for name, values in by_segment.items()}
         if "delta" in totals:
-            totals["delta"] *= market.beta / market.index
-            totals["gamma"] *= (market.beta / market.index) ** 2
+            totals["delta"] /= market.index
+            totals["gamma"] /= market.index**2
         return totals
 
     def assume(self, model: Market) -> None:
-        for holdings, _, _ in self._holdings:
-            holdings.group = holdings.group.assuming(model)
+        for policies, _, _ in self._blocks:
+            policies.group = policies.group.assuming(model)
+
+    def under(self, model: Market, coarser: bool = False) -> Liabilities:
+        twin = copy.copy(self)
+        twin._blocks = [
+            (copy.copy(policies), spans, product) for policies, spans, product in self._blocks
+        ]
+        twin.assume(model)
+        return twin
 
     def flows(self) -> dict[str, Array]:
         totals: Greeks = dict(zip(CASH_FLOWS, self._flows.sum(axis=0), strict=True))
         for name in (*EXPERIENCE, "sale"):
-            totals[name] = sum(holdings.memos[name] for holdings, _, _ in self._holdings)
+            totals[name] = np.sum([policies.memos[name] for policies, _, _ in self._blocks], axis=0)
         return totals
 
     def describe(self) -> dict[str, Array]:
-        in_force, account, guarantee = np.sum([h.sums() for h, _, _ in self._holdings], axis=0)
+        in_force, account, guarantee = np.sum([h.sums() for h, _, _ in self._blocks], axis=0)
         each = 1 / np.maximum(in_force, 1e-300)
         return {"in_force": in_force, "account": account * each, "guarantee": guarantee * each}
 

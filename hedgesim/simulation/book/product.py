@@ -33,27 +33,27 @@ class Product:
     def rules(self) -> Rules:
         """The product's rules, with the term and fees of every kind."""
         each = [contract.rules() for contract in self.contracts]
-        names = ("term", "rider_fee", "total_fee")
-        fields: dict[str, Values] = {
-            n: np.array([getattr(r, n) for r in each], float) for n in names
-        }
-        return replace(each[0], **fields)
+        term, rider_fee, total_fee = np.array(
+            [(r.term, r.rider_fee, r.total_fee) for r in each], float
+        ).T.copy()
+        return replace(each[0], term=term, rider_fee=rider_fee, total_fee=total_fee)
 
     def rules_of(self, kind: Integers) -> Rules:
         """Return the rules for a row of policies."""
         rules = self.rules
         return replace(
             rules,
-            term=rules.term[kind],
-            rider_fee=rules.rider_fee[kind],
-            total_fee=rules.total_fee[kind],
+            term=np.take(rules.term, kind),
+            rider_fee=np.take(rules.rider_fee, kind),
+            total_fee=np.take(rules.total_fee, kind),
             survival=lambda years: alive(self.survival, kind, years),
         )
 
 
-def alive(survival: Array, kind: Integers, years: Array) -> Values:
+def alive(survival: Array, kind: Integers, years: Values) -> Array:
     """Return the chance of being alive, which is linear within each year."""
+    years = np.asarray(years)
     kind = kind.reshape(kind.shape + (1,) * (years.ndim - 1))
     whole = np.minimum(years.astype(np.int64), survival.shape[1] - 2)
     before = survival[kind, whole]
-    return before + (years - whole) * (survival[kind, whole + 1] - before)
+    return np.asarray(before + (years - whole) * (survival[kind, whole + 1] - before))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgesim.core.errors import InputError
-from hedgesim.numerics.arrays import Array, Dates, Integers, Values
+from hedgesim.numerics.arrays import Array, Dates, Flags, Integers, Values
 from hedgesim.state.calendar import (
     INSTANT,
     Calendar,
@@ -27,7 +27,7 @@ class Dating:
     per_year: int
     """In a world without dates, issue dates move up to the next of this many steps a year."""
 
-    def times(self, issued: Dates, years: Values) -> tuple[Array, Values]:
+    def times(self, issued: Dates, years: Values) -> tuple[Array, Flags]:
         """Return when the dates `years` after issue fall, and which are already over."""
         if isinstance(self.calendar, TradingCalendar):
             dates = add_years(issued, years)

@@ -13,21 +13,20 @@ from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market, World
-from hedgesim.markets.black_scholes import BlackScholes
-from hedgesim.markets.history import History
 from hedgesim.mortality.base import Mortality
 from hedgesim.numerics.arrays import Array
-from hedgesim.pricing.base import Basis, Engine
+from hedgesim.pricing.base import Engine
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.book import BookEngine, Kind, Lattice
 from hedgesim.pricing.pde.grid import free_riders
 from hedgesim.simulation.book.book import Book
 from hedgesim.simulation.book.product import Product
 from hedgesim.simulation.book.timetable import Dating, Timetable
+from hedgesim.state.block import Block
 from hedgesim.state.calendar import PER_YEAR, add_years, union, years_between
 from hedgesim.studies.book.policies import mortalities
 from hedgesim.studies.book.settings import BookSettings
-from hedgesim.studies.pricing import alike, basis_of
-from hedgesim.studies.scenario import Scenario
+from hedgesim.studies.pricing import Setting, alike
 from hedgesim.studies.selling import groups_of
 
 MOST_KINDS = 5_000
@@ -42,13 +41,14 @@ def last_payment(policies: pd.DataFrame) -> np.datetime64:
 
 @dataclass
 class Assembler:
-    scenario: Scenario
+    setting: Setting
     settings: BookSettings
     as_of: np.datetime64
     world: World
     assumed: Market
 
     def __post_init__(self) -> None:
+        self.scenario = self.setting.scenario
         step = self.scenario.step
         per_year = max(PER_YEAR["daily" if isinstance(step, int) else step], PER_YEAR["monthly"])
         self._dating = Dating(self.world.calendar, self.as_of, per_year)
@@ -94,9 +94,11 @@ class Assembler:
 
     def _product(self, name: str, rows: pd.DataFrame, horizon: float) -> Product:
         template = self.settings.products[name]
+        if self.setting.lineup:
+            template = template.with_fund_fee(self.setting.lineup.fee)
         behaviours = (self.scenario.behaviour, self.scenario.assumed.behaviour)
         surrenders = any(part.surrenders for whole in behaviours for _, part in whole.parts())
-        deaths = any(model.model != "none" for pair in self._lives for model in pair)
+        deaths = any(model.has_deaths for pair in self._lives for model in pair)
 
         def dates_of(term: float) -> Array:
             agenda = template.model_copy(update={"term": term}).agenda(deaths, surrenders)
@@ -138,9 +140,11 @@ class Assembler:
             return self._engine(name, basis, kinds)
 
         static = self.scenario.assumed.behaviour.parts()[0][1]
-        basis = basis_of(self.scenario, contracts[0], self.assumed, static, 1)
+        basis = self.setting.basis(contracts[0], self.assumed, static, 1)
         basis = basis.but(mortality=assumed[0])
-        groups = groups_of(self.scenario, basis, assumed[0] if as_assumed else world[0], engine)
+        groups = groups_of(
+            self.scenario, self.world, basis, assumed[0] if as_assumed else world[0], engine
+        )
         return Product(
             contracts,
             survival,
@@ -157,12 +161,15 @@ class Assembler:
     def _engine(self, name: str, basis: Basis, kinds: list[Kind]) -> Engine:
         if reason := BookEngine.refusal(basis):
             raise InputError(f"cannot value the product {name}: {reason}")
-        market, model, lattice = self.scenario.market, basis.market, Lattice()
-        if isinstance(model, BlackScholes) and self.world.is_history:
-            rates = isinstance(market, History) and isinstance(market.rates, float)
-            volatility = isinstance(market, History) and isinstance(market.volatility, float)
-            lattice = Lattice(
-                model.rate is None and not rates, model.volatility is None and not volatility
+        replay, model, lattice = self.scenario.market.replay, basis.market, Lattice()
+        if replay and basis.follows_history:
+            is_fixed = replay.has_steady_volatility or not (
+                model.reads_volatility_flat or basis.funds
+            )
+            lattice = Lattice(model.follows_curve and not replay.has_steady_curve, not is_fixed)
+        if lattice.volatility and self.world.start(Block(0, 0, 1)).state.of().smile:
+            notes.warn(
+                "each policy in a book is valued at the ten-year volatility, whatever its term"
             )
         contract = kinds[0].contract
         if lattice.rates and (list(contract.riders) != ["maturity"] or contract.allows_surrender):
@@ -182,7 +189,7 @@ def _bases(
     (first, leader), *others = template.riders.items()
     bases = {first: rows.benefit_base.to_numpy(float) / leader.growth(years)}
     free = free_riders(template.model_copy(update={"term": 1.0}).with_fee(0.0).rules())
-    ratios = {}
+    ratios: dict[str, Array] = {}
     for name, rider in others:
         at_issue = (rider.guarantee or template.premium) / (leader.guarantee or template.premium)
         ratio = rows[f"{name}_base"].to_numpy(float) / rider.growth(years) / bases[first]

@@ -234,7 +234,7 @@ class InForceFile:
             )
         if (units := self._settings.fee_units) is not None:
             read = self.table.face_values(column)
-            return a_year * read.values / np.where(read.percent, 100, _UNITS[units])
+            return np.asarray(a_year * read.values / np.where(read.percent, 100, _UNITS[units]))
         fees = a_year * self.table.rates(column, required=False)
         doubt = "is over 10% a year: set book.fee_units to say how fees are written"
         self.reject(fees > _HIGHEST_PLAIN_FEE, key, doubt)

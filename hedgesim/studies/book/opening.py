@@ -8,18 +8,20 @@ import pandas as pd
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import World
-from hedgesim.markets.history import History
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
+from hedgesim.simulation.account_greeks import volatility_loading
 from hedgesim.simulation.book.book import Book
 from hedgesim.simulation.clock import Clock
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import years_between
 from hedgesim.state.market import MarketState
+from hedgesim.studies import cautions
 from hedgesim.studies.book.assembly import Assembler, last_payment
 from hedgesim.studies.book.grouping import model_points
 from hedgesim.studies.book.policies import read_policies
 from hedgesim.studies.book.settings import BookSettings
-from hedgesim.studies.pricing import Quote, opening
+from hedgesim.studies.pricing import Setting, lineup_of
+from hedgesim.studies.quote import Quote, first_day, with_factors
 from hedgesim.studies.scenario import Scenario
 
 _JUMPS = (-0.4, -0.2, 0.2)
@@ -27,7 +29,9 @@ _JUMPS = (-0.4, -0.2, 0.2)
 
 @dataclass(frozen=True)
 class OpenBook:
+    setting: Setting
     world: World
+    state: MarketState
     book: Book
     basis: Basis
     quote: Quote
@@ -43,8 +47,9 @@ def open_book(scenario: Scenario, settings: BookSettings, greeks: bool) -> OpenB
     policies = read_policies(scenario, settings, as_of)
     years = float(years_between(as_of, last_payment(policies)))
     world = scenario.market.worlds(min(years, scenario.simulation.horizon or years))[0]
-    assumed, state = opening(scenario, world, None)
-    assembler = Assembler(scenario, settings, as_of, world, assumed)
+    setting = Setting(scenario, lineup_of(scenario, settings.products.values()))
+    assumed, state = setting.opening(world, None)
+    assembler = Assembler(setting, settings, as_of, world, assumed)
     book, exhibits = assembler.book(policies), {}
     if settings.grouping:
         points = model_points(policies, settings.grouping, as_of)
@@ -62,12 +67,18 @@ def open_book(scenario: Scenario, settings: BookSettings, greeks: bool) -> OpenB
     for name, power in (("delta", 1), ("gamma", 2)):
         if name in figures and account:
             figures[name] *= (float(state.index[0]) / account) ** power
+    basis = book.products[0].groups[0].engine.basis
+    if greeks:
+        figures["vega"] *= volatility_loading("vega", basis, state)
     quote = Quote(None, owed, account + owed, "pde", dict(figures))
-    return OpenBook(world, book, book.products[0].groups[0].engine.basis, quote, exhibits)
+    if greeks:
+        quote = with_factors(quote, first_day(book, basis, world.calendar, state), account)
+    cautions.about_valuation(scenario, basis, years)
+    return OpenBook(setting, world, state, book, basis, quote, exhibits)
 
 
 def _as_of(scenario: Scenario, settings: BookSettings) -> np.datetime64:
-    if not isinstance(market := scenario.market, History):
+    if (market := scenario.market.replay) is None:
         if settings.as_of is None:
             raise InputError("book.as_of is missing: it is the date of the in-force file")
         return np.datetime64(settings.as_of)

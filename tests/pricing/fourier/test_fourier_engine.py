@@ -3,7 +3,7 @@ import pytest
 
 import hedgesim
 from hedgesim.behaviour.base import Static
-from hedgesim.contracts.rules import Holding
+from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.instruments.base import parse
 from hedgesim.markets.black_scholes import BlackScholes
@@ -11,14 +11,12 @@ from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.mortality.affine import Feller, TwoFactor
 from hedgesim.mortality.stochastic import FIRST_FACTOR, FORCE
 from hedgesim.mortality.table import TableMortality
-from hedgesim.pricing.base import Basis, EngineSettings
-from hedgesim.pricing.black_scholes_pricer import BlackScholesPricer
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.closed_form import ClosedFormEngine
 from hedgesim.pricing.fourier.engine import FourierEngine
-from hedgesim.pricing.fourier.pricer import RegimePricer
 from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.pricing.pde_mortality import MortalityPdeEngine
-from hedgesim.pricing.selection import InstrumentPricer
+from hedgesim.pricing.pricer import pricer_for
 from hedgesim.state.block import Block
 
 REGIMES = RegimeSwitching(
@@ -51,7 +49,7 @@ def later(basis, time=2.3, paths=200):
     world.advance(time)
     world.state.factors.update(basis.mortality.start(65, block).advance(time))
     bases = basis.contract.rules().at_issue(paths).bases
-    return Holding(time, world.state.index.copy(), bases), world.state
+    return PolicyState(time, world.state.index.copy(), bases), world.state
 
 
 def assert_close(found, expected, names, share):
@@ -63,7 +61,7 @@ def assert_close(found, expected, names, share):
 @pytest.mark.parametrize("paths", [3, 200])
 def test_under_black_scholes_it_is_the_closed_form(terms, paths):
     given = basis(terms, LOGNORMAL, TABLE)
-    state, names = later(given, paths=paths), ClosedFormEngine.greeks
+    state, names = later(given, paths=paths), ("value", "delta", "gamma", "rho", "vega")
     found = FourierEngine(given).value(*state, names)
     assert_close(found, ClosedFormEngine(given).value(*state, names), names, 2e-5)
 
@@ -130,10 +128,10 @@ def test_one_regime_prices_instruments_as_black_scholes_does(kind):
     given = basis(BOTH, LOGNORMAL, TABLE)
     one = RegimeSwitching(rates=[0.03], volatilities=[0.2], intensities=[[0]])
     security = parse(kind).issue(LOGNORMAL.start(Block(1, 0, 200)).state, 5.0, np.empty(0))
-    market, names = later(given)[1], ClosedFormEngine.greeks
+    market, names = later(given)[1], ("value", "delta", "gamma", "rho", "vega")
     market.factors.update(regime=np.zeros(200, int))
-    expected = BlackScholesPricer(given).value(security, market, names)
-    found = RegimePricer(given.but(market=one)).value(security, market, names)
+    expected = security.figures(pricer_for(given).on(market), names)
+    found = security.figures(pricer_for(given.but(market=one)).on(market), names)
     assert_close(found, {k: np.ones(200) * v for k, v in expected.items()}, expected, 2e-5)
 
 
@@ -144,7 +142,7 @@ def test_a_q_forward_is_worth_its_mean_payoff_and_its_greeks_agree_with_bumps():
         parse("q_forward").issue(opening, 6.0, np.empty(0)),
         ("value", "mortality", "rho"),
     )
-    found = InstrumentPricer(given).value(claim, opening, names)
+    found = claim.figures(pricer_for(given).on(opening), names)
     end = later(given, 6.0, 100_000)[1]
     paid = claim.payoff(end) * end.discount
     assert found["value"] == pytest.approx(paid.mean(), abs=3 * paid.std() / paid.size**0.5)
@@ -152,5 +150,5 @@ def test_a_q_forward_is_worth_its_mean_payoff_and_its_greeks_agree_with_bumps():
         "mortality": {"mortality": FELLER.model_copy(update={"initial": 0.02 + 1e-7})},
         "rho": {"market": REGIMES.model_copy(update={"rates": [0.04 + 1e-7, 0.01 + 1e-7]})},
     }.items():
-        bumped = InstrumentPricer(given.but(**change)).value(claim, opening, ("value",))["value"]
+        bumped = claim.figures(pricer_for(given.but(**change)).on(opening), ("value",))["value"]
         assert found[name] == pytest.approx((bumped - found["value"]) / 1e-7, rel=1e-5)

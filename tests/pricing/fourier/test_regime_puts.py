@@ -6,7 +6,7 @@ from scipy.special import iv
 from hedgesim.core import notes
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics import black
-from hedgesim.pricing.fourier.puts import RegimePuts, Strip, market_greeks
+from hedgesim.pricing.fourier.puts import RegimePuts, Strip
 from hedgesim.state.block import Block
 
 HU = {"rates": [0.04, 0.01], "volatilities": [0.1, 0.2], "intensities": [[0, 0.4], [0.3, 0]]}
@@ -16,6 +16,11 @@ JUMPY = {
     "intensities": [[0, 0.6, 1.0], [3.0, 0, 0.5], [0, 0.2, 0]],
     "jumps": [[1, 0.75, 0.98], [1.1, 1, 1.05], [1, 0.8, 1]],
 }
+
+
+def market_greeks(regimes):
+    by_regime = (f"{name}_{k + 1}" for name in ("rho", "vega") for k in range(regimes))
+    return ("value", "delta", "gamma", "rho", "vega", *by_regime)
 
 
 def put(model, years, spot, regime=0, greeks=()):

@@ -11,6 +11,7 @@ from hedgesim.numerics.implied import implied_deviation
 from hedgesim.pricing.heston import exact, pricer
 from hedgesim.pricing.heston.transform import Parameters, expected_root, puts
 from hedgesim.state.block import Block
+from hedgesim.state.sensitivity import KeyRates
 from tests.heston_cases import kang, levendis, model, quantlib_put
 
 UNCORRELATED = {"equity_rate": 0}
@@ -94,13 +95,16 @@ def test_an_options_greeks_are_its_prices_slopes(kind, correlation):
     market = model(levendis(correlation=correlation, dividend_yield=0.02))
     state = market.start(Block(0, 0, 1)).state
     option = Option(kind=kind, moneyness=1.1).issue(state, 3.0, np.empty(0))
-    value = pricer.HestonPricer(SimpleNamespace(market=market)).value
+    own = pricer.HestonPricer(SimpleNamespace(market=market, key_rates=KeyRates([10])))
+
+    def value(security, state, greeks):
+        return security.figures(own.on(state), greeks)
 
     def price(index=0.0, **moves):
         factors = state.factors | {name: state.factors[name] + x for name, x in moves.items()}
-        return value(option, replace(state, index=state.index + index, factors=factors), ())[
-            "value"
-        ]
+        return value(
+            option, replace(state.with_index(None, level=state.index + index), factors=factors), ()
+        )["value"]
 
     greeks = value(option, state, ("delta", "gamma", "rho", "vega"))
     for name, factor, bump in (

@@ -9,7 +9,7 @@ from hedgesim.contracts.indexed_annuity import IndexedAnnuity
 from hedgesim.instruments.tips import Tips
 from hedgesim.markets.jarrow_yildirim import JarrowYildirim
 from hedgesim.mortality.base import NoDeaths
-from hedgesim.pricing.base import Basis, EngineSettings
+from hedgesim.pricing.basis import Basis, EngineSettings
 from hedgesim.pricing.inflation.engine import InflationClosedFormEngine, InflationEngine
 from hedgesim.pricing.inflation.pricer import InflationPricer
 from hedgesim.state.block import Block
@@ -81,7 +81,8 @@ def assert_greeks_are_derivatives(value, market, tolerance):
 
     found = value(market, ["value", "delta", "gamma", "rho", "real_rho", "ladder", "real_ladder"])
     up, down = (
-        value(replace(market, index=market.index + h), ["value", "delta"]) for h in (2e-4, -2e-4)
+        value(market.with_index(None, level=market.index + h), ["value", "delta"])
+        for h in (2e-4, -2e-4)
     )
     scale = tolerance * found["value"].max()
     assert found["delta"] == pytest.approx((up["value"] - down["value"]) / 4e-4, abs=scale)
@@ -115,7 +116,7 @@ def test_a_tips_near_its_floor_has_the_right_greeks():
     bond, pricer = Tips(), InflationPricer(basis)
     security = bond.issue(market, 5.0, 1 + bond.coupon_years(4.0))
     gamma, slope = assert_greeks_are_derivatives(
-        lambda m, g: pricer.value(security, m, g), market, 1e-5
+        lambda m, g: security.figures(pricer.on(m), g), market, 1e-5
     )
     assert gamma == pytest.approx(slope, rel=1e-4)
 

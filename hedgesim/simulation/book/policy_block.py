@@ -6,14 +6,14 @@ path, and go through the same `Cohort` and `Accounts` as a single contract does.
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hedgesim.contracts.accounts import Accounts
 from hedgesim.contracts.base import CASH_FLOWS
-from hedgesim.contracts.rules import Holding
-from hedgesim.numerics.arrays import Array, Integers, Values
+from hedgesim.contracts.rules import PolicyState
+from hedgesim.numerics.arrays import Array, Flags, Integers, Values
 from hedgesim.pricing.pde.book import BookEngine
 from hedgesim.pricing.pde.stack import Rows
 from hedgesim.simulation.book.carrying import State, add_rows, carry, weighted_sums
@@ -23,7 +23,8 @@ from hedgesim.simulation.business import EXPERIENCE, Log
 from hedgesim.simulation.cohort import Cohort, Group
 from hedgesim.simulation.decrements import Decrements, chance_of_death
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import Greeks, MarketState
+from hedgesim.state.market import MarketState
+from hedgesim.state.sensitivity import Greeks
 
 _NONE = np.empty((0, 0))
 
@@ -37,7 +38,7 @@ class Today:
     mass_lapse: Array | None
 
 
-class Holdings:
+class PolicyBlock:
     def __init__(
         self,
         product: Product,
@@ -67,7 +68,7 @@ class Holdings:
         time = timetable.opening_years.copy()
         self.bases = {name: spread(base) for name, base in product.bases.items()}
         self._last_decision = np.maximum(time, 0.0)
-        self._settled = self._settling_time(self._last_decision, rules.term[product.kind])
+        self._settled = self._settling_time(self._last_decision, np.take(rules.term, product.kind))
         """When each policy's deaths were last settled."""
         covered = self._dies_daily and "death" in self.bases
         self.state = State(
@@ -84,10 +85,14 @@ class Holdings:
         )
         self.memos = {name: np.zeros(market.paths) for name in (*EXPERIENCE, "sale")}
         """Present values. `sale` is the value of new business on the day that it is sold."""
-        self._last_step: tuple[float, Values, Values] = (0.0, *rules.step_fees(0.0))
+        self._last_step = self._fees_over(0.0)
         if covered:
             guarantee = self.bases["death"] * np.exp(self._rollups["death"] * time)[:, None]
             self.state.opening_shortfall[:] = np.maximum(guarantee - self.state.account, 0.0)
+
+    def _fees_over(self, step: float) -> tuple[float, Array, Array]:
+        kept, income = self._product.rules.step_fees(step)
+        return step, np.asarray(kept), np.asarray(income)
 
     def _settling_time(self, time: Array, term: Array) -> Array:
         if self._product.rules.deaths_at_once:
@@ -98,7 +103,7 @@ class Holdings:
         """Follow the market, and settle deaths if nothing about them needs measuring."""
         market, product = self._market, self._product
         if abs(step - self._last_step[0]) > 1e-14:
-            self._last_step = (step, *product.rules.step_fees(step))
+            self._last_step = self._fees_over(step)
         survival = product.survival if self._dies_daily and self._as_assumed else _NONE
         rollup = self._rollups.get("death", 0.0)
         _, kept, income = self._last_step
@@ -130,10 +135,10 @@ class Holdings:
                 self._log("new_business", units=state.in_force[new].sum(axis=0))
             self._put_back(new, cohort)
 
-    def _events(self, rows: Integers, asked: Values, deaths: bool, lapsing: Array | None) -> None:
+    def _events(self, rows: Integers, asked: Flags, deaths: bool, lapsing: Array | None) -> None:
         product, paths = self._product, self._market.paths
         kind, time = product.kind[rows], self.state.time[rows]
-        term = product.rules.term[kind]
+        term = np.take(product.rules.term, kind)
         # Nobody may surrender unless some time has passed since their last decision.
         cohort = self._take(rows, np.where(asked, self._last_decision[rows], time))
         self._last_decision[rows[asked]] = time[asked]
@@ -163,8 +168,8 @@ class Holdings:
         state, market, paths = self.state, self._market, self._market.paths
         kind, time = np.repeat(state.kind[rows], paths), np.repeat(state.time[rows], paths)
         bases = {name: base[rows].ravel() for name, base in self.bases.items()}
-        holding = Holding(time, state.account[rows].ravel(), bases, kind)
-        accounts = Accounts(self._product.rules_of(kind), holding)
+        policy = PolicyState(time, state.account[rows].ravel(), bases, kind)
+        accounts = Accounts(self._product.rules_of(kind), policy)
         accounts.time, accounts.in_force = time, state.in_force[rows].ravel()
         accounts.last_decision = np.repeat(last_decision, paths) if np.ndim(last_decision) else 0.0
         step, kept, income = self._last_step
@@ -176,9 +181,8 @@ class Holdings:
             return np.tile(values, rows.size)
 
         regime = {name: tiled(market.factors[name]) for name in {"regime"} & set(market.factors)}
-        entries = replace(
-            market, index=tiled(market.index), discount=tiled(market.discount), factors=regime
-        )
+        entries = market.with_index(None, level=tiled(market.index))
+        entries.discount, entries.factors = tiled(market.discount), regime
         log = self._log_totals if self._log else None
         return Cohort(self.group, accounts, self._decrements, entries, log)
 
@@ -206,7 +210,7 @@ class Holdings:
             self.memos[name] += self._by_path(gain)
 
     def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values
+        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values | None
     ) -> Greeks:
         """Return totals over (segment, path), with `delta` and `gamma` by the log of the fund."""
         engine, state = self.group.engine_of(gross), self.state

@@ -14,7 +14,7 @@ from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.elementary import log
 from hedgesim.numerics.jit import inline, kernel
-from hedgesim.pricing.base import Basis
+from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.solve import Resolution, solve
 
@@ -25,7 +25,7 @@ _LOWEST, _SPACING, _NODES = -3.0, 0.25, 17
 """The axis of ln(account / benefit base)."""
 
 
-class KeyRates:
+class FlatRates:
     """The weights of several kinds of policy, by years since issue and moneyness."""
 
     def __init__(self, bases: Sequence[Basis]) -> None:
@@ -34,7 +34,7 @@ class KeyRates:
         years = math.ceil(max(terms)) + 1
         self._weights = np.array([_weights(basis, years) for basis in bases])
 
-    def flat_rates(self, curve: Curve, kind: Integers, time: Array, ratio: Array) -> Array:
+    def on(self, curve: Curve, kind: Integers, time: Array, ratio: Array) -> Array:
         """Return each policy's flat rate. `ratio` is its account over its benefit base."""
         rates = np.empty(time.size)
         exponents = curve.exponent(np.arange(12 * self._weights.shape[1] + 1) / 12)

@@ -13,7 +13,7 @@ def month_numbers(rows: pd.DataFrame) -> Array:
     return np.asarray(np.ceil(rows["time"].to_numpy() * 12 - 1e-6))
 
 
-def ride(ledger: pd.DataFrame) -> dict[str, Array]:
+def path_risk(ledger: pd.DataFrame) -> dict[str, Array]:
     """Return, for each path in the ledger of one variant and hedge, as present values:
 
     `drawdown`: the largest fall in the P&L so far from an earlier peak.
