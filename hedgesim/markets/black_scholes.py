@@ -186,7 +186,8 @@ class _Paths(MarketPaths):
 
     def advance(self, time: float) -> None:
         state, step = self.state, time - self.state.time
-        interest = float(world_curve(state).exponent(step))
+        curve = world_curve(state)
+        interest = float(curve.short_rate * step if curve.is_flat else curve.exponent(step))
         for stream, row in zip(self._streams, self._normals, strict=True):
             stream.normals(out=row)
         for k, index in enumerate(state.indices.values()):

@@ -26,7 +26,12 @@ def by_index(greek: str, own: Greeks, basis: Basis, market: MarketState) -> Arra
         return own[kind] * volatility_loading(greek, basis, market)
     units = market.weights.get(name or market.first, 0.0)
     if name:
-        units = units * (market.index / market.of(name).level)
+        ratio = market.index / market.of(name).level
+        ratio *= units
+        if kind == "delta":  # in place, as a hedge asks for this at every step
+            ratio *= own[kind]
+            return ratio
+        units = ratio
     return own[kind] * (units if kind == "delta" else units**2)
 
 

@@ -173,6 +173,13 @@ class MarketState:
         """The accounts' return for a unit return of the first index."""
         return self.weights.get(self.first, 0.0)
 
+    @property
+    def quotes(self) -> tuple[object, ...]:
+        """All that it shows of rates and volatility, to tell quickly that nothing has moved."""
+        levels = [(index.volatility, index.smile) for index in self.indices.values()]
+        matrix = None if self.correlations is None else self.correlations.tobytes()
+        return self.curve, levels, matrix, self.account and self.account.mix
+
     def with_index(self, name: str | None, **changes: Any) -> "MarketState":
         """Return the market with some fields of one index changed."""
         changed = {name or self.first: replace(self.of(name), **changes)}

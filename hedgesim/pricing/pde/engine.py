@@ -164,6 +164,8 @@ class _Part:
         assert isinstance(basis.contract, VariableAnnuity)
         self._basis, self._model, self._contract = basis, basis.market, basis.contract
         self._solved: list[_Solved] = []
+        self._steady: tuple[tuple[object, ...], _Solved] | None = None
+        """The last flat market seen, which most simulated worlds never leave."""
         self._anchors: list[Anchor] = []
         self._spare: list[Anchor] = []
         """Solved for what-ifs, and so never used for the real market."""
@@ -216,9 +218,12 @@ class _Part:
         return self._read(surface, policy, market, greeks)
 
     def _solved_for(self, market: MarketState, duration: float) -> _Solved:
+        if self._steady and self._steady[0] == market.quotes:
+            return self._steady[1]
         today, term = self._model.conditions(market), self._contract.years
         for solved in self._solved:
             if solved.serves(today, market.time, duration):
+                self._steady = (market.quotes, solved) if solved.conditions.is_flat else None
                 return solved
         if today.is_flat:
             solved = _Solved(today, 0.0, 0.0, term)
