@@ -30,6 +30,12 @@ class Estimate:
         paths = self.influence.size
         return float(self.influence.std(ddof=1)) / math.sqrt(paths) if paths > 1 else math.nan
 
+    def serial_error(self, lags: int) -> float:
+        """Return Newey and West's standard error, for a series correlated over so many `lags`."""
+        centred = self.influence - self.influence.mean()
+        sums = np.convolve(centred, np.ones(lags + 1))
+        return math.sqrt(float(sums @ sums) / (lags + 1) / centred.size / (centred.size - 1))
+
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value - other.value, self.influence - other.influence)
 

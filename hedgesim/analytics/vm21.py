@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hedgesim.analytics.estimates import Sample, figures
-from hedgesim.analytics.path_risk import month_numbers
+from hedgesim.analytics.track import month_numbers
 
 BAND = (0.8, 1.25)
 LEAST_R_SQUARED, LEAST_MONTHS = 0.8, 12

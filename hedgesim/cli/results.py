@@ -1,27 +1,29 @@
 """Results and quotes, as a terminal and as JSON show them."""
 
 import math
+import textwrap
+from dataclasses import asdict
 from typing import Any
 
+from rich.text import Text
+
+from hedgesim.analytics.headline import written
+from hedgesim.analytics.outcome import Outcome
 from hedgesim.analytics.summary import PNL_FIGURES
+from hedgesim.analytics.verdict import Verdict, judge
 from hedgesim.cli.output import out, print_table
 from hedgesim.studies.manifest import plain
 from hedgesim.studies.quote import Quote
 from hedgesim.studies.result import Result
 
-_SPREAD = {
-    "mean": "mean P&L",
-    "standard_error": "± error",
-    "std": "std dev",
-    "p05": "5%",
-    "p95": "95%",
-    "tail05": "worst 5%",
-    "costs": "costs",
-}
+_JUDGED = ("day_one", "new_business", "effectiveness", "risk", "tail")
+_TEXT_WIDTH = 96
 
 
 def document(result: Result) -> dict[str, Any]:
-    variants = {variant["name"]: variant for variant in result.manifest["variants"]}
+    outcome = Outcome(result)
+    variants, verdict = outcome.runs, judge(outcome)
+    rows = zip(result.summary.to_dict("records"), outcome.headline.to_dict("records"), strict=True)
     entries = [
         {
             "hedge": row["hedge"],
@@ -32,78 +34,44 @@ def document(result: Result) -> dict[str, Any]:
             "rider_fee": variants[row["variant"]]["quote"]["rider_fee"],
             "net_liability": variants[row["variant"]]["quote"]["net_liability"],
             **{name: row[name] for name in ("costs", "turnover", "trades")},
+            **{name: judged[name] for name in _JUDGED},
         }
-        for row in result.summary.to_dict("records")
+        for row, judged in rows
     ]
-    found = {"title": result.title, "folder": result.folder, "results": entries}
-    return dict(plain(found | {"notes": result.manifest["notes"]}))
+    found: dict[str, object] = {"title": result.title, "folder": result.folder}
+    found["verdict"] = verdict_document(verdict, variants[verdict.variant]["values"])
+    return dict(plain(found | {"results": entries, "notes": result.manifest["notes"]}))
+
+
+def verdict_document(verdict: Verdict, swept: object) -> dict[str, object]:
+    drivers = [driver._asdict() for driver in verdict.drivers]
+    return asdict(verdict) | {"variant": swept, "variant_name": verdict.variant, "drivers": drivers}
 
 
 def print_result(result: Result) -> None:
-    variants = result.manifest["variants"]
-    first, labels = variants[0], {variant["name"]: variant["labels"] for variant in variants}
-    places = min(max(4 - math.floor(math.log10(first["premium"]) + 1e-9), 0), 6)
-    single = all(variant["paths"] == 1 for variant in variants)
-    table = _one_path(result) if single else result.summary[list(_SPREAD)].rename(columns=_SPREAD)
-    table = table.dropna(axis=1, how="all")
-    keys = result.summary[["variant", "hedge"]].itertuples(index=False)
-    rows = [
-        [
-            *labels[variant].values(),
-            hedge,
-            *(_figure(x, 0 if c == "trades" else places) for c, x in row.items()),
-        ]
-        for (variant, hedge), row in zip(keys, table.to_dict("records"), strict=True)
-    ]
-    words = [*first["labels"], "hedge"]
-    print_table(result.title, [*words, *table.columns], rows, len(words))
-    out.print(f"\n{_caption(variants, single)}")
+    outcome = Outcome(result)
+    table = written(outcome)
+    out.print(Text(result.title, style="bold"), end="\n\n")
+    print_sentences(judge(outcome).sentences)
+    out.print()
+    print_table("", table.headings, [list(map(_ascii, row)) for row in table.rows], table.words)
+    out.print("\n" + textwrap.fill(table.caption, _TEXT_WIDTH))
 
 
-def _one_path(result: Result) -> Any:
-    """Return the parts of a single path's P&L, and how rough the ride was."""
-    paths = result.paths
-    table = paths[["pnl"]].rename(columns={"pnl": "P&L"})
-    table["income"] = paths["fees"] + paths["charges"]
-    table["claims"] = paths["claims"]
-    if paths["liability"].any():
-        table["left owing"] = paths["liability"]
-    table["hedge gain"] = paths.filter(regex="^gain_").sum(axis=1) + paths["dividends"]
-    table["costs"] = paths["costs"]
-    if len(ledger := result.ledger):
-        so_far = ledger["surplus"] * ledger["discount"]
-        keys = [ledger["variant"], ledger["hedge"]]
-        fall = so_far.groupby(keys, observed=True).cummax() - so_far
-        worst = fall.groupby(keys, observed=True).max()
-        table["worst fall"] = [
-            worst.get(key) for key in zip(paths.variant, paths.hedge, strict=True)
-        ]
-    table["trades"] = paths["trades"]
-    return table
+def print_sentences(sentences: list[str]) -> None:
+    """Print the first, and list the rest under it. The terminal wraps them."""
+    out.print("\n- ".join(sentences))
+
+
+def _ascii(cell: str) -> str:
+    """Return a figure that can be pasted into a spreadsheet."""
+    return cell.replace("−", "-")
 
 
 def _figure(value: float | None, places: int) -> str:
     if value is None or math.isnan(value):
         return ""
     return f"{round(value, places) + 0.0:,.{places}f}"
-
-
-def _caption(variants: list[dict[str, Any]], single: bool) -> str:
-    first = variants[0]
-    text = "Present values at issue"
-    if len({variant["premium"] for variant in variants}) == 1:
-        sold = "a premium" if first["scenario"]["contract"] else "accounts"
-        text += f" on {sold} of {first['premium']:,.2f}".removesuffix(".00")
-    fees = {variant["quote"]["rider_fee"] for variant in variants}
-    if (
-        len(fees) == 1
-        and (fee := fees.pop()) is not None
-        and not (first["is_history"] and not single)
-    ):
-        text += f", with a rider fee of {fee:.3%} a year"
-    if not single:
-        text += f"; {first['paths']:,} {'dates of sale' if first['is_history'] else 'paths'}"
-    return text + "."
 
 
 def print_quote(quote: Quote) -> None:

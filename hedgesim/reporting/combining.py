@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hedgesim.reporting import formatting
+from hedgesim.analytics import formatting
+from hedgesim.analytics.outcome import RUN
 from hedgesim.studies.result import Result
-
-RUN = "run"
-"""The swept key that tells the runs apart."""
 
 
 def combine(results: Sequence[Result]) -> Result:

@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from hedgesim.reporting import formatting
+from hedgesim.analytics import formatting
 from hedgesim.reporting.drawing import svg_of
 from hedgesim.reporting.parts import Column, Kind, Section, Table
 from hedgesim.reporting.subject import Subject

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from pydantic import ValidationError
 
+from hedgesim.analytics.outcome import stated_settings
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import drafting
@@ -63,7 +64,9 @@ class Report:
         self._sections = [section for section in sections if section.parts]
         parts = [part for section in self._sections for part in section.parts]
         self._charts = {part.name: part for part in parts if isinstance(part, Chart)}
-        self.findings: list[str] = [s for section in sections for s in section.findings]
+        self.findings: list[str] = subject.verdict.sentences + [
+            s for section in sections for s in section.findings
+        ]
         """The sentences that open the report."""
         self.tables: dict[str, pd.DataFrame] = {
             part.name: part.frame for part in parts if isinstance(part, Table)
@@ -109,8 +112,7 @@ def report(
     if not results:
         raise InputError("name at least one result to report on")
     result = combine([one if isinstance(one, Result) else load(one) for one in results])
-    # The company's P&L is among the result's tables, so its file need not still exist.
-    stated = result.manifest["variants"][0]["scenario"]["report"] | {"actual_pnl": None}
+    stated = stated_settings(result)
     changes = {key.removeprefix("report."): value for key, value in (set or {}).items()}
     if any(key.startswith("actual_pnl") for key in changes):
         raise InputError("report.actual_pnl is read when the study is run: set it there")

@@ -107,6 +107,8 @@ class Ledger:
         balances["surplus"] = cash + hedge_value - state["liability"]
         balances["change"] = np.sum(list(lines.values()), axis=0)
         memos = {name: paid(self._flows[name]) for name in EXPERIENCE}
+        if "sale" in self._flows:
+            memos["new_business"] = paid(self._flows["sale"])
         return state | balances | lines | memos | holdings
 
     def _reconcile(self, hedge: str, tables: _Tables, pnl: Array) -> None:

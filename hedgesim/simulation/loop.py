@@ -14,7 +14,7 @@ from hedgesim.simulation.ledger import Ledger
 from hedgesim.simulation.output import Output, Piece
 from hedgesim.simulation.plan import Plan
 from hedgesim.simulation.run import Run
-from hedgesim.simulation.totals import PROFILE_PATHS, Profile, closing_totals
+from hedgesim.simulation.totals import PROFILE_PATHS, MonthEnds, Profile, Totals
 from hedgesim.state.block import Block
 
 _LARGE_ARRAY = 2_000_000
@@ -36,7 +36,7 @@ def run_block(plan: Plan, block: Block) -> Output:
         run = Run(plan, block)
         watchers = _watchers(run)
         run.clock.run(chain(run.duties(), *(watcher.duties() for watcher in watchers)))
-        pieces = [*closing_totals(run), *run.journal.pieces(), *run.tables()]
+        pieces = [*run.journal.pieces(), *run.tables()]
         pieces += [piece for watcher in watchers for piece in watcher.pieces()]
     return Output(pieces, noted)
 
@@ -55,11 +55,13 @@ def rehearse(plan: Plan, block: Block) -> dict[str, pd.DataFrame]:
 
 
 def _watchers(run: Run) -> list[Watcher]:
-    watchers: list[Watcher] = []
+    watchers: list[Watcher] = [totals := Totals(run)]
     if attributed_paths(run):
         watchers.append(Attribution(run))
     if run.kept:
         watchers.append(Ledger(run))
+    elif run.block.first == 0 and run.block.paths == 1:
+        watchers.append(MonthEnds(run, totals))
     if run.block.first < PROFILE_PATHS:
         watchers.append(Profile(run))
     return watchers

@@ -11,7 +11,7 @@ from hedgesim.core.notes import Note
 from hedgesim.studies.planning import Planned
 from hedgesim.studies.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def plain(value: Any) -> Any:

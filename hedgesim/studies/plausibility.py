@@ -103,6 +103,7 @@ RANGES: dict[str, Range] = {
     "hedge.cost hedge.cost.*": COST,
     "hedge.lag": Range(0, 63, ()),
     "report.levels": Range(0.5, 1, (COMPLEMENT,)),
+    "report.target_effectiveness": Range(0.1, 1, (DIVIDED_TWICE,)),
     "hedge.ratio": Range(0, 3, (PERCENT,)),
     "hedge.band hedge*.margin": Range(0, 1, (PERCENT,)),
 }

@@ -7,7 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from hedgesim.analytics.headline import written
+from hedgesim.analytics.outcome import Outcome
 from hedgesim.analytics.summary import summarise
+from hedgesim.analytics.verdict import Verdict, judge
+from hedgesim.core import notebook
 from hedgesim.core.notes import Note
 
 
@@ -43,6 +47,22 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """A row for each variant and hedge: the distribution of P&L, and mean trading."""
         return summarise(self.paths)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The recommended `hedge`, with its `reason` and `remarks`."""
+        return judge(Outcome(self))
+
+    def _repr_html_(self) -> str:
+        outcome = Outcome(self)
+        table = written(outcome)
+        warnings = [f"Warning: {note.text}" for note in self.notes if note.level == "warning"]
+        return (
+            notebook.paragraphs([self.title], "h4")
+            + notebook.paragraphs([*judge(outcome).sentences, *warnings])
+            + notebook.table(table.headings, table.rows)
+            + notebook.paragraphs([table.caption], "small")
+        )
 
     def __repr__(self) -> str:
         return f"<Result {self.title!r}: {len(self.summary)} results>"

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import draft_of, drafting, set_aside
 from hedgesim.studies.integrity import MANIFEST, hashes, read_manifest, read_table
+from hedgesim.studies.migrations import migrate
 from hedgesim.studies.result import Result
 
 _MAIN = ("paths", "ledger", "events", "profile")
@@ -119,4 +120,4 @@ def load(folder: str | os.PathLike[str]) -> Result:
     main = [read_table(folder, f"{name}.parquet", manifest) for name in _MAIN]
     names = [Path(file).stem for file in manifest["files"] if file.startswith("tables/")]
     tables = {name: read_table(folder, f"tables/{name}.parquet", manifest) for name in names}
-    return Result(manifest, *main, tables=tables, folder=folder)  # type: ignore[misc]
+    return migrate(Result(manifest, *main, tables=tables, folder=folder))  # type: ignore[misc]

@@ -58,10 +58,10 @@ def test_errors_match_the_spread_over_repeated_samples(name):
 
 
 def measures(**pnl):
-    nothing = {"costs": 0.0, "turnover": 0.0, "trades": 0.0}
-    return Measures(
-        {("base", name): pd.DataFrame({"pnl": x, **nothing}) for name, x in pnl.items()}, {}
-    )
+    """Each hedge's mean P&L is taken to be its cost."""
+    nothing = {"turnover": 0.0, "trades": 0.0}
+    paths = {n: pd.DataFrame({"pnl": x, "costs": x.mean(), **nothing}) for n, x in pnl.items()}
+    return Measures({("base", name): rows for name, rows in paths.items()}, {"base": 100})
 
 
 def test_pairing_finds_a_gain_that_is_lost_in_either_mean():
@@ -97,7 +97,9 @@ def test_drawdown_and_cash_need_path_by_path():
     found = path_risk(ledger)
     np.testing.assert_allclose(found["drawdown"], [7, 0])
     np.testing.assert_allclose(found["peak_cash"], [2, 0])  # the short sale's proceeds are no cash
-    np.testing.assert_allclose(found["roughness"], [np.std([5, -7, 3], ddof=1) * 3**0.5, 0])
+    desk = ledger.assign(liquidity=[0, -3, -8, 1, 0, 1, 1, 1], new_business=[0, 5] + [0] * 6)
+    np.testing.assert_allclose(path_risk(desk)["peak_cash"], [4, 0])
+    np.testing.assert_allclose(path_risk(desk)["drawdown"], [7, 0])
 
 
 def test_cases_are_found_in_any_order_of_rows():

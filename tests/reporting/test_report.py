@@ -52,12 +52,11 @@ def stored(tmp_path_factory):
 
 def test_the_sentences_and_tables_give_the_results_own_figures(stored):
     report, bare, best = (
-        hedgesim.report(stored),
+        hedgesim.report(stored, set={"risk_aversion": 2}),
         *(of(stored.paths, h).pnl for h in ("unhedged", "weekly")),
     )
-    assert f"{abs(bare.mean()):.2f} ± {bare.sem():.2f}" in report.findings[0]
-    assert f"a loss of {-bare.nsmallest(100).mean():.2f}" in report.findings[0]
-    assert f"“weekly”, removes {1 - best.var() / bare.var():.1%}" in report.findings[1]
+    assert f"“weekly”: it removes {1 - best.var() / bare.var():.1%}" in report.findings[0]
+    assert f"from {bare.std():.2f} to {best.std():.2f}" in report.findings[0]
     row = of(report.tables["measures"], "weekly").iloc[0]
     assert row.var99 == pytest.approx(-best.quantile(0.01))
     gain = best - of(stored.paths, "monthly").pnl
@@ -66,9 +65,9 @@ def test_the_sentences_and_tables_give_the_results_own_figures(stored):
 
 
 def test_the_best_hedge_follows_the_stated_aversion(stored):
-    for aversion, best in ((0.01, "monthly"), (5, "weekly")):
+    for aversion, best in ((0.1, "monthly"), (5, "weekly")):
         findings = hedgesim.report(stored, set={"risk_aversion": aversion}).findings
-        assert f"“{best}” is the best hedge" in findings[-1]
+        assert f"The recommended hedge is “{best}”" in findings[0]
 
 
 def test_every_chart_is_a_labelled_figure_with_one_colour_for_each_hedge(stored):

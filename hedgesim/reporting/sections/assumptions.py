@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from hedgesim.reporting import formatting
-from hedgesim.reporting.combining import RUN
+from hedgesim.analytics import formatting
+from hedgesim.analytics.outcome import RUN
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 

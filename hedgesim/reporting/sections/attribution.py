@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.attribution import CONVEXITY, attribute
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.simulation.attribution import LINES
@@ -44,7 +45,7 @@ def section(subject: Subject) -> Section | None:
     if subject.stored("attribution_totals") is None:
         return None
     variants = list(subject.variants) if len(subject.variants) <= _MOST_VARIANTS else subject.shown
-    cases = [case for case in subject.measures.paths if case[0] in variants]
+    cases = [case for case in subject.cases if case[0] in variants]
     totals = subject.result.tables["attribution_totals"]
     table = attribute(totals, cases, subject.measures.has_errors)
     own = table[table["variant"] == subject.focus]
@@ -141,8 +142,8 @@ def _draw_running(subject: Subject, causes: list[str], figure: Figure) -> None:
 
 
 def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -> list[str]:
-    money, row = subject.money, net[subject.safest]
-    start = f"With {subject.name((subject.focus, subject.safest))}{subject.still_focus}"
+    money, row = subject.money, net[subject.featured]
+    start = f"With {subject.name((subject.focus, subject.featured))}{subject.for_focus}"
     least = _MATERIAL * money.premium
     large = [
         name

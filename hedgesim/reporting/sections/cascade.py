@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.cascade import Cascade
 from hedgesim.analytics.measures import level_name
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import GREY, Subject
 
@@ -25,7 +26,7 @@ def section(subject: Subject) -> Section | None:
     shown = [cascades[variant] for variant in subject.shown if variant in cascades]
     if not shown or shown[0].without.values.size == 1:
         return None
-    which, name = subject.for_focus * (len(subject.shown) == 1), level_name(subject.level)
+    which, name = subject.for_shown, level_name(subject.level)
     low, high = formatting.level(1 - subject.level), formatting.level(subject.level)
     tails = pd.DataFrame(
         [row for cascade in shown for row in cascade.tails(subject.settings.levels)]

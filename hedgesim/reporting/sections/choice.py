@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.cases import Case
 from hedgesim.analytics.estimates import SIGNIFICANT
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -48,7 +49,7 @@ def section(subject: Subject) -> Section | None:
     parts.append(Table("ranking", f"The hedges in order{which}", ranking, columns, note))
     if not one_path:
         parts.append(_differences(subject, cases, which))
-    return Section("Which hedge", parts, findings=[_tell(subject, ranking, several)])
+    return Section("Which hedge", parts)
 
 
 def _candidates(subject: Subject) -> list[Case]:
@@ -91,7 +92,7 @@ def _tell(subject: Subject, ranking: pd.DataFrame, several: bool) -> str:
     weighed = "costs" if subject.rows[cases[0]]["paths"] == 1 else "mean P&L"
     text = (
         f"Weighing {weighed} against risk at an aversion of {aversion:g}"
-        f"{'' if several else subject.still_focus}, {_name(subject, cases[0], several)} is the best"
+        f"{'' if several else subject.for_focus}, {_name(subject, cases[0], several)} is the best"
         f" {'hedge' if len(hedged) > 1 else 'choice'}, ahead of"
         f" {_name(subject, cases[1], several)} by {subject.money(gap, error)}"
     )

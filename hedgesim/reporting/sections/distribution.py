@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.reporting import drawing, formatting
+from hedgesim.analytics import formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -31,7 +32,7 @@ def section(subject: Subject) -> Section | None:
     note = "The outer 0.5% at each end is off the scale." * (not subject.is_history)
     if len(_groups(subject)) > 1:
         note = f"A close-up leaves out the widest, and shows any peak that is cut off. {note}"
-    title = "Percentiles of P&L" + subject.for_focus * (len(subject.shown) == 1)
+    title = "Percentiles of P&L" + subject.for_shown
     heading = f"P&L over {subject.path_noun}s{subject.for_focus}"
     chart = Chart("distribution", heading, partial(_draw, subject), note)
     return Section(

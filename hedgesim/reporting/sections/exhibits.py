@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 

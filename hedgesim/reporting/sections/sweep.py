@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.reporting import drawing, formatting
-from hedgesim.reporting.combining import RUN
+from hedgesim.analytics import formatting
+from hedgesim.analytics.outcome import RUN
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -51,7 +52,7 @@ def _changes(subject: Subject) -> Table | None:
     """Compare each variant with the focus, hedge by hedge."""
     rows = [
         {"variant": variant, "hedge": hedge} | found
-        for variant, hedge in subject.measures.paths
+        for variant, hedge in subject.cases
         if variant != subject.focus and hedge in subject.hedges() and not subject.is_one_path
         if (
             found := subject.measures.difference(
@@ -199,7 +200,7 @@ def _tell(subject: Subject) -> list[str]:
     money, figures, said = subject.money, subject.figures, []
     hedges = subject.hedges(bare=False) or [UNHEDGED]
     if len(hedges) > 2:
-        hedges = [subject.safest]
+        hedges = [subject.featured]
     for hedge in hedges:
         own = figures[figures["hedge"] == hedge]
         low, high = (own.loc[row] for row in (own["mean"].idxmin(), own["mean"].idxmax()))

@@ -5,8 +5,9 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.cases import Case, split
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED

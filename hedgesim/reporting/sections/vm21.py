@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hedgesim.analytics import vm21
+from hedgesim.analytics import formatting, vm21
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing, formatting
+from hedgesim.reporting import drawing
 from hedgesim.reporting.parts import Chart, Column, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
@@ -51,7 +51,7 @@ def _blend(subject: Subject) -> list[Table]:
         "Each is the mean loss on the worst 30% of paths, from the final P&L. The blend is hedged +"
         f" E × max(0, unhedged − hedged), with E = {factor:g} (report.error_factor)."
     )
-    title = "The CTE70 blend" + subject.for_focus * (len(subject.shown) == 1)
+    title = "The CTE70 blend" + subject.for_shown
     return [Table("cte70", title, pd.DataFrame(rows), columns, note)]
 
 

@@ -13,12 +13,19 @@ def fixed(value: float, places: int) -> str:
     return f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
 
 
-def percent(share: float, places: int = 0) -> str:
-    return f"{fixed(100 * share, places)}%"
+def percent(value: float, places: int = 0) -> str:
+    return f"{fixed(100 * value, places)}%"
 
 
-def level(share: float) -> str:
-    return f"{100 * share:.6g}%"
+def share(value: float) -> str:
+    """Write a share with a second decimal if one would make it look like none, or all."""
+    if 0.99995 <= value < 1 - 1e-12:
+        return ">99.99%"
+    return percent(value, 2 if 0 < abs(value) < 0.001 or 0.995 < value < 1 - 1e-12 else 1)
+
+
+def level(value: float) -> str:
+    return f"{100 * value:.6g}%"
 
 
 def general(value: float) -> str:
@@ -70,6 +77,9 @@ class Money:
     def figure(self, amount: float) -> str:
         """Write an amount for a table, whose caption gives the scale."""
         return fixed(amount / self.scale, self.places)
+
+    def is_nothing(self, amount: float) -> bool:
+        return not round(amount / self.scale, self.places)
 
     def __call__(self, amount: float, error: float = math.nan) -> str:
         """Write an amount for a sentence."""
