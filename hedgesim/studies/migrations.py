@@ -59,7 +59,7 @@ def _day_one(result: Result) -> Array:
         each = _looked_up(paths, sales, ["variant", "start"], "net_liability")
         owed, keys = np.where(np.isnan(each), owed, each), ["variant", "path"]
     if ledger.empty:
-        return 0.0 - owed
+        return np.asarray(0.0 - owed)
     opening = ledger[ledger["hedge"] == UNHEDGED].drop_duplicates(keys)
     booked = _looked_up(paths, opening, keys, "surplus")
     return np.where(np.isnan(booked), 0.0 - owed, booked)

@@ -66,7 +66,7 @@ def test_a_stored_result_opens_whole(tmp_path):
     loaded = hedgesim.load(tmp_path / "out")
     assert_same(result, loaded)
     assert loaded.manifest == json.loads(json.dumps(result.manifest))
-    assert loaded.manifest["format_version"] == 1
+    assert loaded.manifest["format_version"] == 2
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
