@@ -31,6 +31,7 @@ class Recalibrator(Observer):
         self._rule = self.model.recalibration
         if self._rule is None:
             return
+        self.fits_prices = True
         self._quotes = load_options(self._rule)
         if np.isnat(self._quotes.date).any():
             raise InputError(
@@ -69,7 +70,9 @@ class Recalibrator(Observer):
                 f"{self._quotes.name} has nothing for over {_STALE} after {self._days[known - 1]}:"
                 " the hedger keeps that day's variance and parameters meanwhile"
             )
-        state.factors["variance"] = np.full(state.paths, self._variance)
+        state.factors["variance"] = np.full(
+            state.paths, self._variance * state.shift.scale(state.first) ** 2
+        )
         return self.model
 
     def exhibits(self) -> dict[str, pd.DataFrame]:

@@ -11,6 +11,9 @@ from hedgesim.state.market import MarketState
 class Observer(ABC):
     """Follows one historical path on behalf of a hedger who assumes `model`."""
 
+    fits_prices = False
+    """Whether it fits the model to the market's prices, so that their shocks reach the model."""
+
     def __init__(self, model: Market) -> None:
         self.model = model
 

@@ -2,62 +2,30 @@
 
 import datetime
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
-from pydantic import PrivateAttr, model_validator
+from pydantic import PrivateAttr, ValidationError, model_validator
 
 from hedgesim.core.errors import InputError
 from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
 from hedgesim.core.spec import Spec
 from hedgesim.markets import MARKETS
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve
-from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.surface import Surface
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar
 from hedgesim.state.market import EQUITY, IndexState, MarketState
 from hedgesim.state.sensitivity import Sensitivity
+from hedgesim.state.shift import NOMINAL, Shift
 from hedgesim.state.surprises import Probe, Surprises, Undo
 
-
-class MarketPaths(ABC):
-    """A block of paths on its way through time."""
-
-    state: MarketState
-
-    @abstractmethod
-    def advance(self, time: float) -> None:
-        """Move `state` on to `time`, over a step of any length."""
-
-    def volatility(self, on: str | None = None) -> Values | None:
-        """Return an index's true volatility now, if the world knows it."""
-        return self.state.of(on).volatility
-
-    @property
-    def unshocked(self) -> MarketState:
-        """The market as it would be without any stress."""
-        return self.state
-
-    def move(self, time: float, interest: Values) -> None:
-        """Finish a step whose total returns are already in each index's `growth`.
-
-        `interest` is the factor by which cash grew over the step.
-        """
-        state = self.state
-        if isinstance(interest, np.ndarray):
-            state.discount /= interest
-            interest = 1.0
-        for index in state.indices.values():
-            kept = math.exp(-index.dividend_yield * (time - state.time))
-            _move(index.level, index.growth, state.discount, index.dividends, 1 / interest, kept)
-            interest = 1.0
-        state.time = time
+_Table = TypeVar("_Table", bound=Spec)
 
 
 @dataclass(frozen=True)
@@ -100,6 +68,8 @@ class Replay(Protocol):
     def has_steady_volatility(self) -> bool: ...
     @property
     def short_dated_volatility(self) -> bool: ...
+    @property
+    def quoted_volatilities(self) -> list[str]: ...
 
 
 class Market(Spec):
@@ -273,15 +243,22 @@ class Market(Spec):
         """Return the model with whatever it takes from the world fixed as it is today."""
         return self
 
-    def shocked(self, rate_shift: float, volatility_scale: float) -> "Market":
-        """Return the model after a shock to rates and volatility, as far as it can show one."""
-        if rate_shift and not self.follows_curve:
-            return self.with_rates_moved(Curve.flat(rate_shift))
+    def shocked(self, shift: Shift) -> "Market":
+        """Return the model with the rates and volatilities that are its own shifted.
+
+        Those that it reads from the market are shifted there.
+        """
+        model = self.with_volatility_scaled(shift.scales) if shift.scales else self
+        curve = shift.curves.get(NOMINAL)
+        return model if curve is None or self.follows_curve else model.with_rates_shocked(curve)
+
+    def with_volatility_scaled(self, scales: Mapping[str, float]) -> "Market":
+        """Return the model of indices whose log returns over cash are scaled, by name."""
         return self
 
-    @property
-    def shows_volatility_shocks(self) -> bool:
-        return True
+    def with_rates_shocked(self, shift: Curve) -> "Market":
+        """Return `with_rates_moved`, given that the market's own rates have moved too."""
+        return self.with_rates_moved(shift)
 
     @property
     def reads_volatility_flat(self) -> bool:
@@ -330,6 +307,19 @@ class Market(Spec):
         return None
 
 
+def rescaled(table: _Table, **changes: object) -> _Table:
+    """Return part of a model after a shock to volatility, if its keys stay within their limits."""
+    try:
+        type(table).model_validate(table.model_dump(by_alias=True) | changes)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"volatility is scaled beyond what the model takes: its key {fault['loc'][0]} would be"
+            f" {fault['input']:.3g}, but {fault['msg'].removeprefix('Input ')}"
+        ) from None
+    return table.model_copy(update=changes)
+
+
 def world_curve(state: MarketState) -> Curve:
     if state.curve is None:
         raise InputError("this world quotes no yield curve: set assumed.market.rate")
@@ -355,14 +345,3 @@ def _surface_undos(before: MarketState, after: MarketState) -> list[Undo]:
     if moved or mixes[0] != mixes[1] or before.correlations is not after.correlations:
         return [Undo("volatility", change)]
     return []
-
-
-@kernel
-def _move(
-    index: Array, growth: Array, discount: Array, dividends: Array, deflator: float, kept: float
-) -> None:
-    for i in range(index.size):
-        discount[i] *= deflator
-        if kept != 1.0:
-            dividends[i] += index[i] * growth[i] * (1.0 - kept) * discount[i]
-        index[i] *= growth[i] * kept

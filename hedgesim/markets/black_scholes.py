@@ -1,6 +1,7 @@
 """Correlated lognormal indices with rates that are known in advance."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -10,9 +11,10 @@ from pydantic import Field, PrivateAttr
 from hedgesim.core.errors import InputError
 from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
 from hedgesim.core.spec import Positive, Rate, Spec, Volatility
-from hedgesim.markets.base import Market, MarketPaths, World, world_curve
+from hedgesim.markets.base import Market, World, world_curve
 from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit, root
 from hedgesim.markets.lognormal import Conditions, LognormalMarket
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.rates import KnownRates
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve
@@ -93,9 +95,16 @@ class BlackScholes(LognormalMarket, LognormalIndex, KnownRates):
     def follows_curve(self) -> bool:
         return not self.has_rates
 
-    @property
-    def shows_volatility_shocks(self) -> bool:
-        return self.volatility is None
+    def with_volatility_scaled(self, scales: Mapping[str, float]) -> Market:
+        own = {
+            name: {"volatility": index.volatility * scales[name]}
+            for name, index in self.each_index.items()
+            if index.volatility is not None and name in scales
+        }
+        if not own:
+            return self
+        indices = {n: index.model_copy(update=own.get(n)) for n, index in self.indices.items()}
+        return self.model_copy(update=own.get(INDEX, {}) | {"indices": indices})
 
     @property
     def reads_volatility_flat(self) -> bool:

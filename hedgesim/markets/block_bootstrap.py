@@ -16,10 +16,11 @@ from pydantic import Field
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Positive, Rate, Volatility
-from hedgesim.markets.base import Market, MarketPaths, World, world_curve
+from hedgesim.markets.base import Market, World, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.equity import Equity, PriceHistory
 from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.rates import KnownRates
 from hedgesim.numerics.arrays import Array, Dates
 from hedgesim.numerics.curve import Curve

@@ -9,9 +9,10 @@ import numpy as np
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
-from hedgesim.markets.base import MarketPaths, World
+from hedgesim.markets.base import World
 from hedgesim.markets.equity import PriceHistory
 from hedgesim.markets.funds import Fund, Lineup
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, PER_YEAR, Calendar, Frequency, union

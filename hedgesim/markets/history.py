@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import MarketPaths, World, world_curve
+from hedgesim.markets.base import World, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.equity import Equity, PriceHistory, number_or
 from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
@@ -24,6 +24,7 @@ from hedgesim.markets.past_volatility import (
     Trailing,
     Window,
 )
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.rates import ByYears, spread_curve
 from hedgesim.markets.replayed import Replayed
 from hedgesim.numerics.arrays import Array, Dates, read_only
@@ -32,6 +33,7 @@ from hedgesim.numerics.surface import Surface
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, TradingCalendar, add_years
 from hedgesim.state.market import INDEX, IndexState, MarketState
+from hedgesim.state.shift import Jump
 
 if TYPE_CHECKING:
     from hedgesim.data.market.series import CurveHistory, TimeSeries
@@ -118,6 +120,14 @@ class History(Replayed):
             isinstance(i.volatility, SeriesSource) and i.surface is None for i in self._each_index
         )
 
+    @property
+    def quoted_volatilities(self) -> list[str]:
+        return [
+            name
+            for name, each in zip([INDEX, *self.indices], self._each_index, strict=True)
+            if isinstance(each.volatility, SeriesSource) or isinstance(each.surface, QuotedSurface)
+        ]
+
     def worlds(self, term: float) -> list[World]:
         from hedgesim.data.market.curve_files import load_curves
 
@@ -134,8 +144,7 @@ class History(Replayed):
         for name in self.indices:
             sources[name].history.check(used)
         curves, longest = self._curves(quotes, used)
-        daily = {name: source.daily(name, used, curves) for name, source in sources.items()}
-        replay = _Replay(used, daily, curves, self._correlations(sources, used))
+        replay = _Replay.of(used, sources, curves, self.correlations)
         model = None if self.volatility is None and self.surface is None else BlackScholes()
         worlds = []
         for first, last in zip(firsts - firsts[0], lasts - firsts[0], strict=True):
@@ -179,11 +188,6 @@ class History(Replayed):
             curves = [shifted[curve] for curve in curves]
         return curves, longest
 
-    def _correlations(self, sources: dict[str, "_Source"], days: Dates) -> Sequence[Array | None]:
-        if isinstance(rule := self.correlations, Window):
-            return rule.correlations([source.history.prices for source in sources.values()], days)
-        return [None if rule is None else np.array(rule, float)] * days.size
-
 
 class _Daily(NamedTuple):
     """An index on each day of the replay."""
@@ -218,6 +222,11 @@ class _Source(NamedTuple):
             return self.history.series
         return [*self.history.series, self.volatility]
 
+    def jumped(self, day: np.datetime64, growth: float) -> "_Source":
+        prices = self.history.prices
+        values = prices.values * np.where(prices.known >= day, growth, 1.0)
+        return self._replace(history=replace(self.history, prices=replace(prices, values=values)))
+
     def daily(self, name: str, days: Dates, curves: list[Curve]) -> _Daily:
         prices, yields, level = self.history.prices, self.history.yields(days), self.volatility
         if isinstance(level, Trailing):
@@ -247,6 +256,30 @@ class _Replay:
     indices: dict[str, _Daily]
     curves: list[Curve]
     correlations: Sequence[Array | None]
+    sources: dict[str, _Source]
+    rule: CorrelationMatrix | Window | None
+
+    @classmethod
+    def of(
+        cls,
+        days: Dates,
+        sources: dict[str, _Source],
+        curves: list[Curve],
+        rule: CorrelationMatrix | Window | None,
+    ) -> "_Replay":
+        daily = {name: source.daily(name, days, curves) for name, source in sources.items()}
+        correlations: Sequence[Array | None]
+        if isinstance(rule, Window):
+            correlations = rule.correlations([s.history.prices for s in sources.values()], days)
+        else:
+            correlations = [None if rule is None else np.array(rule, float)] * days.size
+        return cls(days, daily, curves, correlations, sources, rule)
+
+    @property
+    def has_estimates(self) -> bool:
+        """Whether any volatility or correlation comes from past returns."""
+        rules = (self.rule, *(source.volatility for source in self.sources.values()))
+        return any(isinstance(rule, Window) for rule in rules)
 
 
 @dataclass(frozen=True)
@@ -262,20 +295,39 @@ class _Sale:
 class _Paths(MarketPaths):
     def __init__(self, sale: _Sale) -> None:
         self._replay, self._first, self._times = sale.replay, sale.first, sale.calendar.open_times
-        self._dates = sale.replay.days.tolist()
+        self._dates, self._day = sale.replay.days.tolist(), sale.first
+        self._jumped: _Replay | None = None
+        """This sale's days, with estimates from prices that shocks have struck."""
         self.state = MarketState(0.0, np.ones(1), {})
         for name, daily in sale.replay.indices.items():
             index = self.state.indices[name] = IndexState.at_issue(1, 1.0)
             index.pays_dividends = any(daily.yields)
         self._show(sale.first)
 
+    def volatility(self, on: str | None = None) -> float | None:
+        return self._replay.indices[on or INDEX].volatilities[self._day]
+
+    def estimate_with(self, jumps: Sequence[Jump]) -> None:
+        replay, span = self._replay, slice(self._first, self._first + self._times.size)
+        if not (jumps and replay.has_estimates):
+            return
+        days, sources = replay.days[span], dict(replay.sources)
+        for time, name, growth in jumps:
+            sources[name] = sources[name].jumped(
+                days[self._times.searchsorted(time - INSTANT)], growth
+            )
+        with notes.collect():  # they were made when the history was first read
+            self._jumped = _Replay.of(days, sources, replay.curves[span], replay.rule)
+
     def _show(self, day: int) -> None:
-        state, replay = self.state, self._replay
-        state.curve, state.correlations = replay.curves[day], replay.correlations[day]
-        for index, daily in zip(state.indices.values(), replay.indices.values(), strict=True):
+        state, replay, self._day = self.state, self._replay, day
+        estimates, row = (self._jumped, day - self._first) if self._jumped else (replay, day)
+        state.curve, state.correlations = replay.curves[day], estimates.correlations[row]
+        for name, index in state.indices.items():
+            daily, estimated = replay.indices[name], estimates.indices[name]
             index.past = daily.levels[: daily.rows[day] + 1]
             index.level[0], index.dividend_yield = index.past[-1], daily.yields[day]
-            index.volatility, index.smile = daily.volatilities[day], daily.smiles[day]
+            index.volatility, index.smile = estimated.volatilities[row], estimated.smiles[row]
         first = replay.indices[INDEX]
         state.date, state.past_dates = self._dates[day], first.dates[: first.rows[day] + 1]
 

@@ -6,6 +6,7 @@ rule, and the estimate of a month that was never published, are in 31 CFR 356, A
 """
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -17,10 +18,11 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import MarketPaths, World
+from hedgesim.markets.base import World
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.published_cpi import PublishedCpi, PublishedFixings
 from hedgesim.markets.replayed import Replayed
-from hedgesim.numerics.arrays import Array, Dates, Integers, read_only
+from hedgesim.numerics.arrays import Array, Dates, Integers, Values, read_only
 from hedgesim.numerics.curve import Curve, bootstrap
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import (
@@ -182,6 +184,12 @@ class _Replay(MarketPaths):
         self.state = MarketState.at_issue(block.paths, 1.0, name=CPI)
         self.state.factors.update(cpi=self.state.index, cpi_fixings=record.fixings)
         self.advance(0.0)
+
+    def advance_scaled(self, time: float, scales: Mapping[str, float]) -> dict[str, Values]:
+        if scales:
+            notes.inform("stress.volatility reaches prices only: the CPI stays as it was published")
+        self.advance(time)
+        return {}
 
     def advance(self, time: float) -> None:
         record, state = self._record, self.state

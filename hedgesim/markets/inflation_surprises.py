@@ -30,6 +30,7 @@ def of_step(curve: _Curves, before: MarketState, after: MarketState) -> Surprise
         rolled = replace(
             old, age=old.age + step, deviation=deviation, variance=kept**2 * old.variance
         )
+        rolled = replace(rolled, shift=old.shift and old.shift.rolled(step))
         bonds[side] = old.discount(step)
         grown = after.discount / before.discount / bonds[side]
         grown *= after.index / before.index if side == REAL else 1.0

@@ -10,6 +10,7 @@ Tested by the martingale property of discounted bonds and TIPS, over steps of an
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Literal, Self
@@ -21,7 +22,8 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
 from hedgesim.markets import indices, inflation_surprises
-from hedgesim.markets.base import Market, MarketPaths
+from hedgesim.markets.base import Market
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.decay import decay
@@ -142,6 +144,10 @@ class JarrowYildirim(Market):
     def on_world_curve(self) -> Market:
         rates = {s: getattr(self, s).model_copy(update={"forwards": None}) for s in (NOMINAL, REAL)}
         return self.model_copy(update=rates)
+
+    def with_volatility_scaled(self, scales: Mapping[str, float]) -> Self:
+        """Only the price index's own volatility is scaled, and not that of either rate."""
+        return self.model_copy(update={"cpi_volatility": self.cpi_volatility * scales.get(CPI, 1)})
 
     def path_curve(self, side: str, state: MarketState) -> PathCurve:
         """Return the curve to price with today: the world's moves on this model's own forwards."""
@@ -307,8 +313,16 @@ class _Paths(MarketPaths):
         return self._model.cpi_volatility
 
     def advance(self, time: float) -> None:
+        self._advance(time, self._model)
+
+    def advance_scaled(self, time: float, scales: Mapping[str, float]) -> dict[str, Values]:
+        """The real rate's drift depends on the index's volatility, so the whole step changes."""
+        self._advance(time, self._model.with_volatility_scaled(scales) if scales else self._model)
+        return {}
+
+    def _advance(self, time: float, model: JarrowYildirim) -> None:
         state, factors = self.state, self.state.factors
-        terms, variances = _step(self._model, state.time, time)
+        terms, variances = _step(model, state.time, time)
         # New arrays, as a copy of the state shares its curves.
         old = factors["nominal_curve"].deviation, factors["real_curve"].deviation
         normals = [stream.normals() for stream in self._streams]

@@ -9,7 +9,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.numerics.arrays import Array, Dates, Flags, Integers, Values
 from hedgesim.state.calendar import INSTANT, TradingCalendar
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import CPI, MarketState
 
 if TYPE_CHECKING:
     from hedgesim.data.market.series import TimeSeries
@@ -153,4 +153,4 @@ class PublishedFixings:
         row = np.searchsorted(self._times, time - INSTANT)
         if row == self._times.size or self._known[row] > market.time + INSTANT:
             return None
-        return cast(Values, self._cpi.levels[row] / self._base)
+        return cast(Values, self._cpi.levels[row] / self._base * market.shift.growth(CPI, time))

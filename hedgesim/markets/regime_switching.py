@@ -5,6 +5,7 @@ of Variable Annuities", sections 3 and 6.5.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal, Self, cast
@@ -17,14 +18,15 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.facts import ONLY_PATHS, Facts
 from hedgesim.core.spec import NonNegative, Positive, Rate, Volatility
-from hedgesim.markets.base import Market, MarketPaths, world_curve
+from hedgesim.markets.base import Market, rescaled, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.lognormal import Conditions, LognormalMarket, Regimes
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.numerics import black
 from hedgesim.numerics.arrays import Array, Complex, Integers, Values
 from hedgesim.numerics.curve import Curve
 from hedgesim.state.block import Block
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import INDEX, MarketState
 from hedgesim.state.surprises import Probe, Surprises, Undo
 
 _NOTHING = Curve.flat(0.0)
@@ -132,10 +134,11 @@ class RegimeSwitching(LognormalMarket):
         levels = [x + size * (regime in ("", str(k))) for k, x in enumerate(getattr(self, key), 1)]
         return self.model_copy(update={key: levels}), state
 
-    def shocked(self, rate_shift: float, volatility_scale: float) -> Market:
-        rates = [rate + rate_shift * (not self._on_world_curve) for rate in self.rates]
-        volatilities = [volatility * volatility_scale for volatility in self.volatilities]
-        return self.model_copy(update={"rates": rates, "volatilities": volatilities})
+    def with_volatility_scaled(self, scales: Mapping[str, float]) -> Market:
+        scale = scales.get(INDEX, 1.0)
+        volatilities = [volatility * scale for volatility in self.volatilities]
+        jumps = self.jumps and (self.multipliers**scale).tolist()
+        return rescaled(self, volatilities=volatilities, jumps=jumps)
 
     def variance_of(self, state: MarketState, step: float, on: str | None = None) -> Values:
         variances: Array = np.square(self.volatilities)[state.factors["regime"]]
@@ -236,7 +239,10 @@ class _Paths(MarketPaths):
         self._rates, self._variances = np.array(model.rates), np.square(model.volatilities)
         compensator = (intensities * (jumps - 1)).sum(axis=1)
         self._drifts = np.array(model.drift or model.rates) - self._variances / 2 - compensator
-        self._log_jumps = np.log(jumps)
+        self._intensities, self._jumps, self._log_jumps = intensities, jumps, np.log(jumps)
+        self._step = 0.0
+        self._switched: list[tuple[Integers, Integers, Integers, Array]] = []
+        """The last step's switches: paths, old and new regimes, and the years that were left."""
         self._thresholds = np.cumsum(intensities, axis=1)
         self._equity, self._switches = block.stream("equity"), block.stream("regime").generator
         self._regime = np.full(block.paths, model.regime - 1)
@@ -257,8 +263,17 @@ class _Paths(MarketPaths):
     def volatility(self, on: str | None = None) -> Values:
         return cast(Values, np.sqrt(self._variances)[self._regime])
 
+    def convexity(self, scale: float, variance: Values) -> Values:
+        jumps = scale * (self._jumps - 1) - (self._jumps**scale - 1)
+        rates = super().convexity(scale, self._variances) + (self._intensities * jumps).sum(axis=1)
+        total: Array = rates[self._regime] * self._step
+        for paths, old, new, left in self._switched:
+            total[paths] += (rates[old] - rates[new]) * (self._step - left)
+        return total
+
     def advance(self, time: float) -> None:
         regime, step = self._regime, time - self.state.time
+        self._step, self._switched = step, []
         mean, variance = (self._drifts * step)[regime], (self._variances * step)[regime]
         interest = np.exp(self._rates * step)[regime]
         moving = np.flatnonzero(self._next_switch <= time)
@@ -270,6 +285,7 @@ class _Paths(MarketPaths):
             mean[moving] += self._log_jumps[old, new]
             variance[moving] += (self._variances[new] - self._variances[old]) * left
             interest[moving] *= np.exp((self._rates[new] - self._rates[old]) * left)
+            self._switched.append((moving, old, new, left))
             self._next_switch[moving] += self._stay(new)
             moving = moving[self._next_switch[moving] <= time]
         np.exp(mean + np.sqrt(variance) * self._equity.normals(), out=self.state.growth)

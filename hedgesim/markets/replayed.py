@@ -48,6 +48,11 @@ class Replayed(Market):
         """Whether an index such as the VIX stands for the volatility at every term."""
         return False
 
+    @property
+    def quoted_volatilities(self) -> list[str]:
+        """The indices whose volatility comes from data, and not from their own returns."""
+        return []
+
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.end is not None and self.end <= self.start_date:

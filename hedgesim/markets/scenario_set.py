@@ -11,9 +11,10 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate, Spec, Volatility
 from hedgesim.data.sources import Source
-from hedgesim.markets.base import Market, MarketPaths, World
+from hedgesim.markets.base import Market, World
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.numerics.arrays import Array, Integers, Values
 from hedgesim.numerics.curve import Curve
 from hedgesim.state.block import Block

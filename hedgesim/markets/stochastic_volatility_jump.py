@@ -8,20 +8,22 @@ Tested against the exact moments, and QuantLib's Bates prices.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec, Volatility
-from hedgesim.markets.base import Market, MarketPaths, World, world_curve
+from hedgesim.markets.base import Market, World, rescaled, world_curve
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.rates import KnownRates
 from hedgesim.numerics.arrays import Values
 from hedgesim.numerics.square_root import VarianceStep, longest_step, step_variance
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, Calendar
-from hedgesim.state.market import MarketState
+from hedgesim.state.market import INDEX, MarketState
 from hedgesim.state.surprises import Move, Surprises
 
 
@@ -56,6 +58,16 @@ class Jumps(Spec):
 
     def rate(self, variance: Values) -> Values:
         return self.intensity + self.intensity_per_variance * variance
+
+    def scaled(self, scale: float) -> Self:
+        """Return jumps as frequent as these, when their logarithms and √v are scaled."""
+        volatility = self.volatility * scale
+        changes = {
+            "mean": math.expm1(scale * self.log_mean + volatility**2 / 2),
+            "volatility": volatility,
+            "intensity_per_variance": self.intensity_per_variance / scale**2 if scale else 0.0,
+        }
+        return self.model_copy(update=changes)
 
 
 class StochasticVolatilityJump(Market, KnownRates):
@@ -97,9 +109,15 @@ class StochasticVolatilityJump(Market, KnownRates):
     def is_real_world(self) -> bool:
         return self.drift is not None
 
-    @property
-    def shows_volatility_shocks(self) -> bool:
-        return False
+    def with_volatility_scaled(self, scales: Mapping[str, float]) -> Market:
+        scale, process = scales.get(INDEX, 1.0), self.variance
+        variance = rescaled(
+            process,
+            initial=process.initial and process.initial * scale**2,
+            mean=process.mean * scale**2,
+            volatility=process.volatility * scale,
+        )
+        return self.model_copy(update={"variance": variance, "jumps": self.jumps.scaled(scale)})
 
     def bumped(self, greek: str, size: float, state: MarketState) -> tuple[Market, MarketState]:
         if greek == "rho":
@@ -130,6 +148,8 @@ class _Paths(MarketPaths):
         opening = process.mean if process.initial is None else process.initial
         self._variance = np.full(block.paths, opening)
         self._curve = model.opening_curve()
+        self._last: tuple[Values, Values] = 0.0, 0.0
+        """Over the last step: the integral of the variance, and the expected count of jumps."""
         self.state = MarketState.at_issue(
             block.paths,
             model.spot,
@@ -140,6 +160,11 @@ class _Paths(MarketPaths):
 
     def volatility(self, on: str | None = None) -> Values:
         return self._model.total_volatility(self._variance)
+
+    def convexity(self, scale: float, variance: Values) -> Values:
+        jumps, (integral, expected) = self._model.jumps, self._last
+        compensation = expected * (scale * jumps.mean - jumps.scaled(scale).mean)
+        return super().convexity(scale, integral) + compensation
 
     def advance(self, time: float) -> None:
         model, years, variance = self._model, time - self.state.time, self._variance
@@ -157,6 +182,7 @@ class _Paths(MarketPaths):
         # Given the path of the variance, all else can be drawn for the whole move at once.
         own, expected = (1 - rho**2) * years * mean, jumps.rate(mean) * years
         returns += np.sqrt(own) * self._equity.normals() - own / 2 - expected * jumps.mean
+        self._last = years * mean, expected
         counts = self._jumps.poisson(expected)
         hit = np.flatnonzero(counts)
         spread = jumps.volatility * np.sqrt(counts[hit])

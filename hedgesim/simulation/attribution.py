@@ -92,7 +92,7 @@ class Attribution:
     def __init__(self, run: Run) -> None:
         self._run = run
         market, keys, shocks = run.market, run.valuation.basis.settings.key_rates, run.plan.shocks
-        moves = run.plan.world.is_history or (shocks is not None and shocks.rates is not None)
+        moves = run.plan.world.is_history or (shocks and shocks.total.rates)
         self._by_key_rate = bool(keys and moves and market.curve and run.kept)
         self._parts = [f"equity.{name}" for name in market.indices] * (len(market.indices) > 1)
         self._parts += [f"rates.{key:g}" for key in keys or ()] * self._by_key_rate
@@ -145,12 +145,11 @@ class Attribution:
             side.add({"sale": total})
         else:
             opening, exposure = self._owed
-            refitted = run.valuation.assumed is not self._earlier.assumed
-            step = Step(opening, self._earlier if refitted else run.valuation)
-            lines = step.explain(exposure, self._ask_liability)
-            if refitted:
-                unfitted = self._earlier.liability(("value",))["value"] * run.market.discount
-                add(lines, self._cause_of_repricing(step.years), owed - unfitted)
+            unchanged, repricings = run.repricings(self._earlier, quoted=False)
+            lines = Step(opening, unchanged).explain(exposure, self._ask_liability)
+            for line, *pair in repricings:
+                before, after = (each.liability(("value",))["value"] for each in pair)
+                add(lines, line, (after - before) * run.market.discount)
             side.add(lines, -1.0)
             # Income was counted in the liability, which rises by as much once it has been received.
             side.add(booked | {"fees": fees, "time_decay": -fees})
@@ -173,26 +172,17 @@ class Attribution:
         if self._quoted is None:
             return {}
         run = self._run
-        repriced = run.valuation.quoting is not self._earlier.quoting  # by a shock, or a new fit
-        valuation = self._earlier if repriced else run.valuation
-        step, explained = Step(self._quoted, valuation), {}
+        unchanged, repricings = run.repricings(self._earlier, quoted=True)
+        step, explained = Step(self._quoted, unchanged), {}
         for key, (security, exposure) in self._units.items():
             ask = _asking(security) if security.expiry > run.market.time + INSTANT else None
             lines = explained[key] = step.explain(exposure, ask)
             if security.instrument.follows_survival:
                 add(lines, "mortality", exposure.greeks["value"] * step.extra_survivors())
-            if repriced and ask:
-                change = run.valuation.price(security) - valuation.price(security)
-                add(lines, self._cause_of_repricing(step.years), change * run.market.discount)
+            for line, before, after in repricings if ask else ():
+                change = after.price(security) - before.price(security)
+                add(lines, line, change * run.market.discount)
         return explained
-
-    def _cause_of_repricing(self, years: float) -> str:
-        """Return the line for a change of model: a shock to rates, or else to volatility."""
-        shocks, clock = self._run.plan.shocks, self._run.clock
-        if shocks is None:
-            return "volatility"
-        before, now = (shocks.in_effect(clock.calendar, clock.time - ago) for ago in (years, 0.0))
-        return "rates" if before[0] != now[0] else "volatility"
 
     def _close_hedge(self, desk: Desk, side: _Side) -> None:
         """An index's whole gain is `equity`, so it needs no Greeks."""

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from hedgesim.markets.base import MarketPaths, World
+import numpy as np
+
+from hedgesim.markets.base import World
+from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.shocks import Shocks
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.pricer import Pricer
@@ -53,13 +56,10 @@ class Plan:
         self.tick_at(
             calendar.steps(self.step, horizon),
             self.business.times(calendar, horizon),
-            *(overlay.times(calendar, horizon) for overlay in self.all_overlays),
+            self.shocks.times if self.shocks else np.empty(0),
+            *(overlay.times(calendar, horizon) for overlay in self.overlays),
             *(hedge_times(hedge, calendar, horizon, term, self.band_step) for hedge in self.hedges),
         )
-
-    @property
-    def all_overlays(self) -> Sequence[Overlay]:
-        return [self.shocks, *self.overlays] if self.shocks else self.overlays
 
     def tick_at(self, *schedules: Array) -> None:
         """Set the clock to tick at these times, as far as the horizon."""

@@ -1,6 +1,7 @@
 """A plan at work on one block of paths: the market, the business and the desks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,8 +15,10 @@ from hedgesim.simulation.desk import FOLLOW, Desk
 from hedgesim.simulation.journal import Journal
 from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.repricing import Models, Repricing, revalued
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.block import Block
+from hedgesim.state.shift import Shift
 from hedgesim.strategies.hedge import UNHEDGED
 
 
@@ -27,18 +30,22 @@ class Run:
         self.kept = min(max(plan.ledger_paths - block.first, 0), block.paths)
         """How many of the block's paths keep a full ledger."""
         self.paths = plan.world.start(block)
-        for overlay in plan.all_overlays:
+        self._shocked = plan.shocks.wrap(self.paths) if plan.shocks else None
+        self.paths = self._shocked or self.paths
+        for overlay in plan.overlays:
             self.paths = overlay.wrap(self.paths, block, calendar)
         self.market = self.paths.state
         self._assumed = plan.assumed.basis.market
         observer = self._assumed.observer if plan.world.is_history else None
         self._observer = OBSERVERS.resolve(observer)(self._assumed) if observer else None
-        self._shock = (0.0, 1.0)
-        opening = self._observe()
+        self._assumed = self._observe()
+        self._assumed.complete(self.market)
+        self._before = self._assumed, self.market.shift
+        """The hedger's model before any shock, and the shocks, as they were on the last tick."""
         self.journal = Journal(self.clock, block.first, self.kept)
         self.liabilities = plan.business.open(block, self.market, self.clock, self.journal.of(None))
         self.valuation = Valuation(self.liabilities, self.market, plan.assumed, plan.quoting)
-        self._price_with(opening)
+        self.valuation.use(*self._models(self._assumed, self.market.shift))
         self.shown: list[Piece] = []
         """The tables that strategies have added."""
         desk = partial(Desk, business=plan.business, step=plan.band_step, clock=self.clock)
@@ -61,29 +68,48 @@ class Run:
             yield from desk.duties()
 
     def _move(self) -> None:
+        model, shift = self._before = self._assumed, self.market.shift
         self.paths.advance(self.clock.time)
         self.valuation.forget()
-        model = self._observe()
-        shock = self._shock
-        if self.plan.shocks:
-            shock = self.plan.shocks.in_effect(self.clock.calendar, self.clock.time)
-        if model is not self._assumed or shock != self._shock:
-            self._shock = shock
-            self._price_with(model)
+        self._assumed = self._observe()
+        if self._assumed is not model or not shift.prices_like(self.market.shift):
+            self.valuation.use(*self._models(self._assumed, self.market.shift))
+        self.valuation.basis.market.complete(self.market)
 
     def _observe(self) -> Market:
         """Show the hedger today's market, and return the model that they then assume."""
         model: Market = self._observer.observe(self.market) if self._observer else self._assumed
-        model.complete(self.market)
         return model
 
-    def _price_with(self, assumed: Market) -> None:
-        self._assumed = assumed
+    def _models(self, assumed: Market, shift: Shift) -> Models:
+        """A hedger who prices as the world does, or fits its prices, follows its shocks."""
         quoting = self.plan.world.quoted_by(assumed)
-        is_shared = quoting is assumed  # a hedger who prices as the world does sees its shocks
-        if self._shock != (0.0, 1.0):
-            quoting = quoting.shocked(*self._shock)
-        self.valuation.use(quoting if is_shared else assumed, quoting)
+        shocked = quoting.shocked(shift)
+        if quoting is assumed:
+            return Models(shocked, shocked)
+        follows = self._observer and self._observer.fits_prices
+        return Models(assumed.shocked(shift) if follows else assumed, shocked)
+
+    def repricings(self, earlier: Valuation, quoted: bool) -> tuple[Valuation, list[Repricing]]:
+        """Return today before any change of model since `earlier`, and each change by its cause.
+
+        `quoted` asks about the model that sets prices, and not the hedger's.
+        """
+        now, (model, old), new = self.valuation, self._before, self.market.shift
+        if now.quoting is earlier.quoting if quoted else now.assumed is earlier.assumed:
+            return now, []
+        if self._shocked is None or old.prices_like(new):
+            return earlier, [Repricing("volatility", earlier, now)]
+        start = earlier.on(self._shocked.under(old))
+        earlier.basis.market.complete(start.market)
+        if old.rates == new.rates:
+            return start, [Repricing("volatility", start, now)]
+        if old.scales == new.scales and model is self._assumed:
+            return start, [Repricing("rates", start, now)]
+        rates_only = replace(new, scales=old.scales)
+        middle = revalued(now, self._models(model, rates_only), self._shocked.under(rates_only))
+        middle.basis.market.complete(middle.market)
+        return start, [Repricing("rates", start, middle), Repricing("volatility", middle, now)]
 
     def tables(self) -> list[Piece]:
         """Return the tables of the strategies, the business and the hedger's estimates."""

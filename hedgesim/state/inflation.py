@@ -30,13 +30,15 @@ class PathCurve:
     reversion: float = 0.0
     variance: float = 0.0
     """The variance of `deviation`, seen from the shared curve's date."""
+    shift: Curve | None = None
+    """What shocks have added to it, in years from today."""
 
     def affine(self, years: Values) -> tuple[Array, Array]:
         """Return a and b such that ln P(years) = a − b × deviation."""
         years = np.asarray(years, float)
         terms = _affine(self.shared, self.age, self.reversion, self.variance, years.tobytes())
         level, loading = terms.reshape(2, *years.shape)
-        return level, loading
+        return level - self.shift.exponent(years) if self.shift else level, loading
 
     def log_discount(self, years: Values) -> Array:
         """Return ln P, with a last axis over paths."""

@@ -11,6 +11,7 @@ from hedgesim.core.registry import suggest
 from hedgesim.numerics.arrays import Array, Dates, Values
 from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.surface import Flat, Surface
+from hedgesim.state.shift import NO_SHIFT, Shift
 
 INDEX = "index"
 """The name of an equity world's first index."""
@@ -105,6 +106,8 @@ class MarketState:
     """The models' own state, such as `regime`, `variance`, `short_rate`, `survival`."""
     is_hypothetical: bool = False
     """Whether it is a what-if, which must leave no trace in an engine that follows the market."""
+    shift: Shift = NO_SHIFT
+    """What shocks have done so far. The other fields already show it."""
 
     @classmethod
     def at_issue(

@@ -9,8 +9,8 @@ import numpy as np
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks, by_index
-
-NOMINAL, REAL = "nominal", "real"
+from hedgesim.state.shift import NOMINAL as NOMINAL
+from hedgesim.state.shift import REAL as REAL
 
 
 class Prices(ABC):

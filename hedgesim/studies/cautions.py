@@ -1,8 +1,7 @@
 """Warn where a rule that is valid quietly means something other than it says."""
 
 from hedgesim.core import notes
-from hedgesim.markets.base import Market, World
-from hedgesim.markets.shocks import Shocks
+from hedgesim.markets.base import World
 from hedgesim.pricing.basis import Basis
 from hedgesim.state.calendar import DAYS_A_YEAR, PER_YEAR
 from hedgesim.strategies.hedge import Hedge
@@ -42,24 +41,4 @@ def about_valuation(scenario: Scenario, basis: Basis, term: float) -> None:
             f"the volatility series is used for every term, up to {term:.3g} years. If it is a"
             " 30-day index such as the VIX, that overstates the liability in a crisis, and its"
             " swings: add market.surface = {}"
-        )
-
-
-def about_shocks(shocks: Shocks, world: Market, quoting: Market) -> None:
-    if shocks.volatility and shocks.volatility.scale != 1 and not quoting.shows_volatility_shocks:
-        notes.warn(
-            "the shock to volatility moves the index and the funds, but not the prices of options,"
-            f" which stay those of {quoting.model} with its stated parameters"
-        )
-    replay = world.replay
-    if (
-        shocks.equity
-        and shocks.equity.change
-        and not shocks.volatility
-        and replay
-        and not replay.has_steady_volatility
-    ):
-        notes.warn(
-            "volatility stays history's own, and does not respond to stress.equity: add"
-            " stress.volatility if it should"
         )

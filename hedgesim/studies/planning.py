@@ -20,7 +20,7 @@ from hedgesim.simulation.sale import Sale
 from hedgesim.simulation.valuation import offered
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import EQUITY, FACTOR_WORDS, MarketState
+from hedgesim.state.market import FACTOR_WORDS, MarketState
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies import cautions
 from hedgesim.studies.idle import warn_of_idle_keys, warn_of_unpriced_keys
@@ -28,6 +28,7 @@ from hedgesim.studies.pricing import Setting, lineup_of, open_contract
 from hedgesim.studies.quote import Quote, first_day, quote_contract, with_factors
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.selling import sell
+from hedgesim.studies.stressing import shocks_of
 from hedgesim.studies.study import Study, Variant
 
 if TYPE_CHECKING:
@@ -184,24 +185,16 @@ def _plan(
     setting: Setting, world: World, business: Business, basis: Basis, state: MarketState
 ) -> Plan:
     scenario, calendar = setting.scenario, world.calendar
-    simulation, shocks = scenario.simulation, scenario.stress.shocks
+    simulation = scenario.simulation
     years = min(business.years, simulation.horizon or math.inf)
     horizon = min(float(calendar.times(years)), calendar.end)
     assumed, model = pricer_for(basis), world.quoted_by(basis.market)
     quoting = assumed
     if model is not basis.market or scenario.mortality is not basis.mortality:
         quoting = pricer_for(basis.but(market=model, mortality=scenario.mortality))
-    if shocks:
-        if EQUITY not in scenario.market.factors:
-            raise InputError(
-                f"shocks cannot be laid over {scenario.market.model}: change its curves instead,"
-                " and keep the old ones in assumed.market"
-            )
-        shocks.check(state)
-        cautions.about_shocks(shocks, scenario.market, model)
     return Plan(
         world,
-        shocks,
+        shocks_of(scenario, world, horizon, basis.market, state),
         setting.overlays(world, horizon),
         business,
         _hedges(scenario, world, business, basis, state),

@@ -98,7 +98,7 @@ RANGES: dict[str, Range] = {
     "behaviour*.rates behaviour*.partial_surrender": Range(0, 0.6),
     "behaviour*.barrier behaviour*.trigger hedge*.moneyness": MONEYNESS,
     "stress.equity.change": Range(-0.95, 0.6, (FACTOR, PERCENT)),
-    "stress.rates.shift": Range(-0.1, 0.1),
+    "stress.rates.shift*": Range(-0.1, 0.1),
     "stress.*.at hedge*.maturity hedge*.maturities hedge*.roll engine.key_rates": YEARS,
     "hedge.cost hedge.cost.*": COST,
     "hedge.lag": Range(0, 63, ()),

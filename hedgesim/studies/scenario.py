@@ -1,6 +1,6 @@
 """The tables of a scenario, checked."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -16,7 +16,14 @@ from hedgesim.behaviour.mass_lapse import MassLapse
 from hedgesim.core.facts import NO_DEATHS, NO_SURRENDER, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Positive, Spec
 from hedgesim.markets.funds import BetaFund, Fund
-from hedgesim.markets.shocks import EquityShock, RateShock, Shocks, VolatilityShock
+from hedgesim.markets.shocks import (
+    EquityShock,
+    RateShock,
+    Shock,
+    VolatilityShock,
+    by_key,
+    one_or_more,
+)
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.pricing.basis import EngineSettings
 from hedgesim.state.calendar import PER_YEAR, Frequency
@@ -43,12 +50,14 @@ class Assumed(Spec):
 class Stress(Spec):
     """Changes to the world that the hedger has not priced."""
 
-    equity: EquityShock | None = None
-    """A jump in the index."""
-    rates: RateShock | None = None
-    """A lasting shift in interest rates."""
-    volatility: VolatilityShock | None = None
-    """A lasting change in volatility."""
+    equity: Annotated[EquityShock | list[EquityShock] | None, one_or_more(EquityShock)] = None
+    """A jump in an index, or a list of them."""
+    rates: Annotated[RateShock | list[RateShock] | None, one_or_more(RateShock)] = None
+    """A lasting shift or twist of interest rates, or a list of them."""
+    volatility: Annotated[
+        VolatilityShock | list[VolatilityShock] | None, one_or_more(VolatilityShock)
+    ] = None
+    """A lasting change in volatility, or a list of them."""
     lapse_scale: NonNegative = 1.0
     """A multiplier on lapse rates."""
     mortality_scale: NonNegative = 1.0
@@ -61,9 +70,8 @@ class Stress(Spec):
         return idle | idle_if(not facts.anybody_dies, NO_DEATHS, "mortality_scale")
 
     @property
-    def shocks(self) -> Shocks | None:
-        shocks = self.equity, self.rates, self.volatility
-        return Shocks(*shocks) if any(shocks) else None
+    def shocks(self) -> dict[str, Shock]:
+        return by_key(equity=self.equity, rates=self.rates, volatility=self.volatility)
 
 
 class Simulation(Spec):
