@@ -1,17 +1,21 @@
 """What a behaviour must provide, and how one is read from a scenario."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
 from hedgesim.behaviour import BEHAVIOURS
 from hedgesim.core import plugins
-from hedgesim.core.errors import PluginError
+from hedgesim.core.errors import InputError, PluginError
 from hedgesim.core.facts import NO_SURRENDER, NO_WITHDRAWALS, Facts, idle_if
-from hedgesim.core.spec import Share, Spec
+from hedgesim.core.spec import Age, Share, Spec, number_or_table
+from hedgesim.numerics.arrays import Flags, Values
+from hedgesim.state.calendar import INSTANT
 from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.terms import Term, terms_used
 
 
 class Behaviour(Spec):
@@ -30,7 +34,7 @@ class Behaviour(Spec):
     is_optimal: ClassVar[bool] = False
     """Whether holders do whatever is worth most, at any instant that they may."""
     is_passive: ClassVar[bool] = False
-    """Whether they ignore the account and the guarantees altogether."""
+    """Whether they ignore the maturity and death benefits."""
 
     @abstractmethod
     def choose(self, situation: Situation) -> Choice:
@@ -42,12 +46,13 @@ class Behaviour(Spec):
         if np.all(allowed):
             return choice
         if not np.any(allowed):
-            return Choice(choice.withdrawal)
+            return replace(choice, surrender=0.0, partial_surrender=0.0)
         surrender, part = choice.surrender * allowed, choice.partial_surrender * allowed
-        return Choice(choice.withdrawal, surrender, part)
+        return replace(choice, surrender=surrender, partial_surrender=part)
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         is_moot = not facts.can_surrender and self.surrenders
+        is_moot &= not (facts.can_annuitise and not self.always_withdraws)
         return idle_if(
             is_moot and not (facts.can_withdraw and not self.always_withdraws), NO_SURRENDER, ""
         )
@@ -56,6 +61,11 @@ class Behaviour(Spec):
     def always_withdraws(self) -> bool:
         """Whether holders take some of every contract withdrawal."""
         return False
+
+    @property
+    def terms(self) -> frozenset[Term]:
+        """Its features that only some engines can value."""
+        return frozenset()
 
     def parts(self) -> list[tuple[float, "Behaviour"]]:
         """Return the groups of policyholders, with the share of each."""
@@ -66,25 +76,91 @@ class Behaviour(Spec):
         return self
 
 
-class Static(Behaviour):
+class Planned(Behaviour):
+    """A behaviour whose withdrawals and take-up follow a plan, whatever the market does."""
+
+    utilisation: Share = 1.0
+    """The share of the contract withdrawal that is taken."""
+    first_withdrawal_age: Age | dict[Age, Share] | None = None
+    """The age before which nothing is withdrawn, or the shares of holders by that age, such as
+    `{ 65 = 0.4, 70 = 0.6 }`. Without it, they start as soon as they may."""
+    excess_withdrawal: float = Field(default=0.0, ge=0)
+    """Taken on top of each contract withdrawal, as a share of it, unless that would empty the
+    account. It pays the surrender charge, and cuts the guarantees pro rata."""
+    take_up: Share = 1.0
+    """The share that takes an income benefit, on each date that it beats the account."""
+
+    @field_validator("first_withdrawal_age", mode="wrap")
+    @classmethod
+    def _age_or_shares(cls, given: Any, check: Any) -> Any:
+        value = number_or_table(given, check)
+        if isinstance(value, dict) and abs((total := sum(value.values())) - 1) > 1e-9:
+            raise ValueError(f"the shares add up to {total:g}, not 1")
+        return value
+
+    @model_validator(mode="after")
+    def _excess_is_on_top(self) -> Self:
+        if self.excess_withdrawal and self.utilisation < 1:
+            raise ValueError("excess_withdrawal is on top of a whole withdrawal: drop utilisation")
+        return self
+
+    def parts(self) -> list[tuple[float, Behaviour]]:
+        if not isinstance(ages := self.first_withdrawal_age, dict):
+            return [(1.0, self)]
+        return [
+            (share, self.model_copy(update={"first_withdrawal_age": age}))
+            for age, share in ages.items()
+            if share
+        ]
+
+    @property
+    def terms(self) -> frozenset[Term]:
+        return terms_used(
+            {
+                Term.FIRST_WITHDRAWAL_AGE: self.first_withdrawal_age,
+                Term.EXCESS_WITHDRAWAL: self.excess_withdrawal,
+            }
+        )
+
+    def has_started(self, situation: Situation) -> Flags | bool:
+        """Return whether the holder is old enough to want withdrawals."""
+        if not (first := self.first_withdrawal_age):
+            return True
+        assert not isinstance(first, dict), "each of the parts chooses for itself"
+        if situation.age is None:
+            raise InputError("contract.age is missing: behaviour.first_withdrawal_age needs it")
+        return situation.age > first - INSTANT
+
+    def planned(self, situation: Situation) -> Choice:
+        """Return the day's withdrawals and take-up."""
+        share = self.utilisation * self.has_started(situation)
+        excess: Values = 0.0
+        if self.excess_withdrawal:
+            wanted = self.excess_withdrawal * share * situation.withdrawal
+            left = situation.account - situation.withdrawal
+            excess = np.where(left > wanted, wanted / np.maximum(left, 1e-300), 0.0)
+        return Choice(share, excess=excess, take_up=self.take_up)
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        keys = ("utilisation", "first_withdrawal_age", "excess_withdrawal")
+        idle = idle_if(not facts.can_withdraw, NO_WITHDRAWALS, *keys)
+        return idle | idle_if(not facts.can_annuitise, "there is no income_benefit", "take_up")
+
+    @property
+    def always_withdraws(self) -> bool:
+        return self.utilisation > 0 and not self.first_withdrawal_age
+
+
+class Static(Planned):
     """Take the contract withdrawal on every date, and never surrender."""
 
     model: Literal["static"] = "static"
-    utilisation: Share = 1.0
-    """The share of the contract withdrawal that is taken."""
 
     surrenders: ClassVar[bool] = False
     is_passive: ClassVar[bool] = True
 
     def choose(self, situation: Situation) -> Choice:
-        return Choice(withdrawal=self.utilisation)
-
-    def idle_keys(self, facts: Facts) -> dict[str, str]:
-        return idle_if(not facts.can_withdraw, NO_WITHDRAWALS, "utilisation")
-
-    @property
-    def always_withdraws(self) -> bool:
-        return self.utilisation > 0
+        return self.planned(situation)
 
 
 class _Plugin(Behaviour):

@@ -3,18 +3,20 @@
 The multiplier and the standard table are those of the NAIC Valuation Manual, VM-21, 2024 edition.
 """
 
+from dataclasses import replace
 from typing import Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from hedgesim.behaviour.base import Behaviour
+from hedgesim.behaviour.base import Behaviour, Planned
 from hedgesim.core.errors import InputError
-from hedgesim.core.facts import NO_SURRENDER, NO_WITHDRAWALS, Facts, idle_if
-from hedgesim.core.spec import NonNegative, Rate, Share, Spec
+from hedgesim.core.facts import NO_SURRENDER, Facts, idle_if
+from hedgesim.core.spec import NonNegative, Positive, Rate, Share, Spec
 from hedgesim.numerics.arrays import Values
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.terms import Term, terms_used
 
 # VM-21's Table 6.3. Rows: in the charge period, the first year after it, later.
 _BANDS = np.array([0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0])
@@ -25,7 +27,7 @@ _STANDARD = 0.01 * np.array(
         [15, 10, 7, 4.5, 3, 2.5, 2, 2],
     ]
 )
-_WEIGHTS = {"death": 0.75, "maturity": 1.5, "withdrawal": 1.0}
+_WEIGHTS = {"death": 0.75, "maturity": 1.5, "withdrawal": 1.0, "income": 1.0}
 _WHILE_WITHDRAWING = 0.6
 _YEARS_WITHOUT_CHARGES = 3
 
@@ -52,7 +54,31 @@ class Multiplier(Spec):
         return np.clip(1 - self.slope * (moneyness - self.trigger), self.lower, self.upper)
 
 
-class Lapse(Behaviour):
+class RateSensitivity(Spec):
+    """A multiplier on lapses: min(upper, max(lower, 1 + slope × (zero rate − reference)))."""
+
+    slope: float
+    """With 20, a rate one point above the reference raises lapses by a fifth."""
+    reference: Rate
+    """The zero rate at which the multiplier is 1."""
+    tenor: Positive = 10.0
+    """The term of that zero rate, in years."""
+    lower: NonNegative = 0.5
+    """The least that the multiplier can be."""
+    upper: NonNegative = 2.0
+    """The most that it can be."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower > self.upper:
+            raise ValueError("lower is above upper")
+        return self
+
+    def at(self, zero_rate: Values) -> Values:
+        return np.clip(1 + self.slope * (zero_rate - self.reference), self.lower, self.upper)
+
+
+class Lapse(Planned):
     """Surrender at a yearly rate. Nobody lapses once the account is empty."""
 
     model: Literal["lapse"] = "lapse"
@@ -60,12 +86,12 @@ class Lapse(Behaviour):
     """Yearly rates by policy year, the last going on; one rate; or VM-21's standard table."""
     dynamic: Multiplier | None = None
     """VM-21's dynamic multiplier: `true`, or a table of its parameters."""
+    rate_sensitivity: RateSensitivity | None = None
+    """A further multiplier, which follows the day's interest rate."""
     shock: Share | None = None
     """The rate in the first year after surrender charges end, before the multiplier."""
     discount_rate: Rate = 0.04
     """The rate at which the standard table values the guarantees."""
-    utilisation: Share = 1.0
-    """The share of the contract withdrawal that is taken."""
     partial_surrender: Share = 0.0
     """The share of its account that each policy cashes in a year, beyond any withdrawal."""
     scale: float = Field(default=1.0, ge=0)
@@ -92,20 +118,21 @@ class Lapse(Behaviour):
 
     def _check_scale(self, scale: float) -> None:
         base = _STANDARD.max() if self.rates == "vm21" else max(*self.rates, self.shock or 0)
+        base *= self.rate_sensitivity.upper if self.rate_sensitivity else 1
         if (highest := base * scale * (self.dynamic.upper if self.dynamic else 1)) > 1:
             raise InputError(f"once scaled, lapse rates reach {highest:.0%} a year")
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
-        lapses = ("rates", "dynamic", "shock", "partial_surrender", "scale")
+        lapses = ("rates", "dynamic", "rate_sensitivity", "shock", "partial_surrender", "scale")
         return (
-            idle_if(not facts.can_withdraw, NO_WITHDRAWALS, "utilisation")
+            super().idle_keys(facts)
             | idle_if(self.rates != "vm21", 'it is for rates = "vm21"', "discount_rate")
             | idle_if(not facts.can_surrender, NO_SURRENDER, *lapses)
         )
 
     @property
-    def always_withdraws(self) -> bool:
-        return self.utilisation > 0
+    def terms(self) -> frozenset[Term]:
+        return super().terms | terms_used({Term.RATE_SENSITIVE_LAPSE: self.rate_sensitivity})
 
     def with_lapses_scaled(self, scale: float) -> Behaviour:
         self._check_scale(self.scale * scale)
@@ -124,12 +151,14 @@ class Lapse(Behaviour):
                 rate = np.where(year == situation.charge_years + 1, self.shock, rate)
             if self.dynamic:
                 rate = rate * self.dynamic.at(situation.guarantee / account)
-        funded = situation.account > self.utilisation * situation.withdrawal
-        period = situation.surrender_period
-        return Choice(
-            self.utilisation,
-            (1 - (1 - self.scale * rate) ** period) * funded,
-            (1 - (1 - self.partial_surrender) ** period) * funded,
+        if sensitivity := self.rate_sensitivity:
+            rate = rate * sensitivity.at(situation.zero_rate(sensitivity.tenor))
+        plan, period = self.planned(situation), situation.surrender_period
+        funded = situation.account > plan.withdrawal * situation.withdrawal
+        return replace(
+            plan,
+            surrender=(1 - (1 - self.scale * rate) ** period) * funded,
+            partial_surrender=(1 - (1 - self.partial_surrender) ** period) * funded,
         )
 
     def _standard_rate(self, situation: Situation, year: Values, account: Values) -> Values:
@@ -143,6 +172,7 @@ class Lapse(Behaviour):
                 row, np.searchsorted(_BANDS, _WEIGHTS[rider] * value / account, "right")
             ]
             if rider == "withdrawal" and self.utilisation:
-                own = own * np.where(situation.withdrawing, _WHILE_WITHDRAWING, 1.0)
+                withdrawing = situation.withdrawing & self.has_started(situation)
+                own = own * np.where(withdrawing, _WHILE_WITHDRAWING, 1.0)
             rate = np.minimum(rate, own)
         return cast(Values, rate)

@@ -25,11 +25,15 @@ def best_choice(situation: Situation, hurdle: Values = 0.0) -> Choice:
     if np.any(situation.withdrawal):
         skipping = situation.worth(Choice(withdrawal=0.0))
         withdrawal, best = np.where(skipping > best, 0.0, 1.0), np.maximum(best, skipping)
+    take_up: Values = 1.0
+    if np.any(situation.income_value):
+        waiting = situation.worth(Choice(take_up=0.0))
+        take_up, best = np.where(waiting > best, 0.0, 1.0), np.maximum(best, waiting)
     if not np.any(situation.can_surrender):
-        return Choice(withdrawal)
-    leaving = situation.worth(Choice(surrender=1.0)) + _TIE * situation.account > best
+        return Choice(withdrawal, take_up=take_up)
+    leaving = situation.worth(Choice(surrender=1.0, take_up=0.0)) + _TIE * situation.account > best
     leaving = leaving & situation.can_surrender
-    return Choice(np.where(leaving, 1.0, withdrawal), leaving * 1.0)
+    return Choice(np.where(leaving, 1.0, withdrawal), leaving * 1.0, take_up=take_up * ~leaving)
 
 
 class Optimal(Behaviour):

@@ -9,6 +9,7 @@ from hedgesim.contracts.base import Policies
 from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.numerics.jit import inline, kernel
+from hedgesim.state.day_rates import DayRates
 from hedgesim.state.decision import Choice, Situation
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
@@ -22,8 +23,12 @@ class Accounts(Policies):
     def __init__(self, rules: Rules, policy: PolicyState) -> None:
         super().__init__(policy.account.size)
         self.rules, self.account, self.bases = rules, policy.account, policy.bases
-        self.kind = policy.kind
+        self.kind, self.locked_rate, self.rates = policy.kind, policy.locked_rate, policy.rates
+        self.run_time: float | None = None
         self.last_decision: Values = 0.0
+        self.last_discount: Values = 1.0
+        self.closing_fee = _NOTHING
+        """The present value of a continuous fee on the base for the second half of the step."""
         self.opening_shortfall = _NOTHING
         """The present value of a death claim at the start of the step."""
         self.last_step: tuple[float, Values, Values] = (0.0, 1.0, 0.0)
@@ -36,7 +41,14 @@ class Accounts(Policies):
 
     def exposure(self, growth: Values | None = None) -> PolicyState:
         account = self.account if growth is None else self.account * growth
-        return PolicyState(self.time, account, self.bases, self.kind)
+        return PolicyState(self.time, account, self.bases, self.kind, self.locked_rate, self.rates)
+
+    def _become(self, policy: PolicyState) -> None:
+        self.account, self.bases, self.locked_rate = (
+            policy.account,
+            policy.bases,
+            policy.locked_rate,
+        )
 
     def describe(self) -> dict[str, Array]:
         return {"account": self.account, "guarantee": self.rules.guarantee(self.exposure())}
@@ -45,6 +57,9 @@ class Accounts(Policies):
         if abs(step - self.last_step[0]) > 1e-14:
             self.last_step = (step, *self.rules.step_fees(step))
         _, kept, income = self.last_step
+        on_base = self.rules.fee_on_base and self.rules.fee_timing == "continuous"
+        if on_base:  # half of the step's fee falls at each end
+            self._pay_fee_on_base(step / 2, self.last_discount)
         _accrue(
             self.account,
             self.in_force,
@@ -54,6 +69,19 @@ class Accounts(Policies):
             float(kept),
             float(income),
         )
+        if on_base:
+            self.closing_fee = self._pay_fee_on_base(step / 2, market.discount)
+            self.last_discount = market.discount.copy()
+
+    def _pay_fee_on_base(self, years: float, discount: Values) -> Array:
+        """Take a continuous fee on the base, and return the income's present value by policy."""
+        rules = self.rules
+        due = rules.rider_fee * years * rules.accrued_guarantee(self.exposure())
+        fee = np.minimum(due, self.account)
+        self.account = self.account - fee
+        income: Array = fee * discount * rules.collects
+        self.fees += self.in_force * income
+        return income
 
     def die(self, share: Values, market: MarketState) -> None:
         """Settle deaths. Those paid at once are spread over the step: half fall at each end.
@@ -61,12 +89,20 @@ class Accounts(Policies):
         Without that, fees and claims would be wrong by half a step's worth of deaths.
         """
         rules, before = self.rules, self.claims.copy() if self.log else 0.0
-        covered = "death" in rules.riders
+        cover = _NOTHING
+        if "death" in rules.riders and rules.deaths_at_once:
+            cover = rules.accrued_guarantee(self.exposure(), "death")
+        elif "death" in rules.riders:
+            cover = self.account + rules.death_claim(self.exposure())
         _, kept, income = self.last_step
+        if rules.deaths_at_once and self.closing_fee.size:
+            refund = self.in_force * share * self.closing_fee
+            self.fees -= refund
+            self.payouts += refund
         _die(
             np.array(share, float, ndmin=1),
             self.account,
-            rules.guarantee(self.exposure(), "death") if covered else _NOTHING,
+            cover,
             self.opening_shortfall,
             market.discount,
             np.array(income / kept / 2 if rules.deaths_at_once else 0.0, ndmin=1),
@@ -83,22 +119,41 @@ class Accounts(Policies):
             shortfall = self.rules.shortfall(self.exposure(), "death")
             self.opening_shortfall = shortfall * market.discount
 
+    def open_date(self, market: MarketState) -> None:
+        opened, fee = self.rules.open_date(self.exposure())
+        self._log_step_ups(opened)
+        self._become(opened)
+        self._earn(self.in_force * fee, market)
+
+    def observe(self, market: MarketState) -> None:
+        self.rates, self.run_time = DayRates(market.curve), market.time
+
     def situation(self, value: Callable[[Any], Array]) -> Situation:
-        return self.rules.situation(self.exposure(), self.time - self.last_decision, value)
+        elapsed = self.time - self.last_decision
+        return self.rules.situation(self.exposure(), elapsed, value, self.run_time)
 
     def act(self, choice: Choice, market: MarketState) -> None:
         self.last_decision = self.time
         if "withdrawal" in self.bases:
             after, paid, claim = self.rules.withdraw(self.exposure(), choice.withdrawal)
-            self.account, self.bases = after.account, after.bases
+            self._become(after)
             self._pay_out("withdrawal", self.in_force * paid, market)
             self._claim("withdrawal_claim", self.in_force * claim, market)
+        if "income" in self.bases:
+            self.observe(market)
+            share, claim = self.rules.annuitise(self.exposure(), choice.take_up)
+            leaving = self.in_force * share
+            self._pay_out("annuitisation", leaving * (self.account + claim), market)
+            self._claim("income_claim", leaving * claim, market)
+            self.in_force -= leaving
         if np.any(choice.surrender):
             self.surrender(choice.surrender, market)
-        if np.any(part := choice.partial_surrender):
-            self._cash_in("partial_surrender", self.in_force * part, market)
-            self.account = self.account * (1 - part)
-            self.bases = {name: base * (1 - part) for name, base in self.bases.items()}
+        parts = {"partial_surrender": choice.partial_surrender, "excess_withdrawal": choice.excess}
+        for event, part in parts.items():
+            if np.any(part):
+                self._cash_in(event, self.in_force * part, market)
+                self.account = self.account * (1 - part)
+                self.bases = {name: base * (1 - part) for name, base in self.bases.items()}
 
     def has_cash_value(self) -> Flags:
         return self.account > 0
@@ -108,25 +163,23 @@ class Accounts(Policies):
         self.in_force *= 1 - share
 
     def settle(self, market: MarketState) -> None:
-        before, self.bases = self.bases, self.rules.ratchet(self.exposure()).bases
-        if self.log:
-            for name, rider in self.rules.riders.items():
-                rise = (self.bases[name] - before[name]) * rider.growth(self.time)
-                self.log(f"{name}_ratchet", self.in_force * rise)
+        stepped = self.rules.ratchet(self.exposure())
+        self._log_step_ups(stepped)
+        renewed, top_up = self.rules.renew(stepped)
+        self._become(renewed)
+        if np.any(top_up):
+            self._claim("renewal_claim", self.in_force * top_up, market)
         if np.any(matures := self.rules.matures(self.time)):
             maturing = self.in_force * matures
-            claim = maturing * self.rules.shortfall(self.exposure(), "maturity")
+            claim = maturing * self.rules.maturity_claim(self.exposure())
             self._pay_out("maturity", maturing * self.account + claim, market)
             self._claim("maturity_claim", claim, market)
             self.in_force -= maturing
 
     def collect(self, market: MarketState) -> None:
-        kept, income = self.rules.advance_fees(self.time)
-        fee = self.in_force * self.account * income
-        self.fees += fee * market.discount
-        self.account *= kept
-        if self.log:
-            self.log("fee", fee)
+        after, fee = self.rules.take_fees(self.exposure(), "advance")
+        self._become(after)
+        self._earn(self.in_force * fee, market)
 
     def total(self, greeks: Greeks, exposure: PolicyState, market: MarketState) -> Greeks:
         """`delta` and `gamma` are by the first index, as if the account were all in it."""
@@ -143,14 +196,28 @@ class Accounts(Policies):
 
     def quote(self, greeks: Greeks) -> Greeks:
         kept, income = self.rules.advance_fees(0.0)
+        _, fee = self.rules.take_fees(self.rules.at_issue(1), "advance")
         quoted = dict(greeks)
-        quoted["net_liability"] = quoted.pop("value") - income * self.rules.premium
+        quoted["net_liability"] = quoted.pop("value") - fee
         quoted["contract_value"] = self.rules.premium + quoted["net_liability"]
         if "delta" in greeks:
             quoted["delta"] = greeks["delta"] * kept - income
         if "gamma" in greeks:
             quoted["gamma"] = greeks["gamma"] * kept**2
         return quoted
+
+    def _log_step_ups(self, after: PolicyState) -> None:
+        if self.log:
+            for name in self.rules.riders:
+                rise = self.rules.guarantee(after, name) - self.rules.guarantee(
+                    self.exposure(), name
+                )
+                self.log(f"{name}_ratchet", self.in_force * rise)
+
+    def _earn(self, fee: Array, market: MarketState) -> None:
+        self.fees += fee * market.discount
+        if self.log:
+            self.log("fee", fee)
 
     def _cash_in(self, event: str, policies: Array, market: MarketState) -> None:
         cashed = policies * self.account

@@ -12,10 +12,12 @@ import numpy as np
 from hedgesim.core.errors import InputError
 from hedgesim.core.facts import NO_DEATHS, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Spec
+from hedgesim.data.sources import LifeTableSource
 from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.state.decision import Choice, Situation
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 Survival: TypeAlias = Callable[[Values], Array]
 """The expected share of lives alive at a number of years after issue."""
@@ -28,10 +30,11 @@ class Stage(IntEnum):
     MARKET = 1
     PAYMENT = 2
     DEATH = 3
-    ACTION = 4
-    SETTLEMENT = 5
-    FEE = 6
-    MARK = 7
+    ARREARS = 4
+    ACTION = 5
+    SETTLEMENT = 6
+    FEE = 7
+    MARK = 8
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,12 @@ class Policies(ABC):
     def die(self, share: Values, market: MarketState) -> None:
         """Settle the deaths of a share of the policies in force."""
         self.in_force *= 1 - share
+
+    def open_date(self, market: MarketState) -> None:  # noqa: B027
+        """Take the fees of `Stage.ARREARS`, and do whatever else comes before the holder acts."""
+
+    def observe(self, market: MarketState) -> None:  # noqa: B027
+        """Note what the holder can see of the market. It is called before `situation`."""
 
     def situation(self, value: Callable[[Any], Array]) -> Situation:
         """Describe the holder's position. `value` gives the net liability of an exposure."""
@@ -172,6 +181,21 @@ class Contract(Spec):
     def has_withdrawals(self) -> bool:
         """Whether the holder chooses how much to withdraw."""
         return False
+
+    @property
+    def terms(self) -> frozenset[Term]:
+        """Its terms that only some engines can value."""
+        return frozenset()
+
+    @property
+    def joint_life(self) -> tuple[float | None, LifeTableSource | None]:
+        """A second life's age at issue, and its own table, if it has them."""
+        return None, None
+
+    @property
+    def rate_horizon(self) -> float:
+        """The years from issue to the last interest rate that its value depends on."""
+        return self.years
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         return idle_if(not facts.anybody_dies, NO_DEATHS, "age")

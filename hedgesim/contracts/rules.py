@@ -1,40 +1,64 @@
 """What each event does to a variable annuity: the one statement that the loop and engines share.
 
 Every rule is a pure function of arrays, so it acts alike on paths, policies and an engine's grid.
+A is the account. A rider's base is G = min(bases[rider] × growth(t), cap × bases["premium"]), and
+`growth` stops at `until_age`. With `rollup_timing = "anniversary"` it steps on each anniversary,
+and G⁻ is G without that day's step. n is `events_per_year`, and event dates are multiples of 1/n.
+
+Between dates, A follows its funds and pays the continuous fees. A fee on the base is charged on
+the leading rider's G until A is empty. Deaths that are settled at once claim (G⁻ − A)⁺.
+
+A date's events run in this order:
+
+1. Deaths (`death_claim`), if they are settled on anniversaries or month ends, or at the term. On
+   an anniversary the claim is (G − A)⁺ as they stand. At a month end it is measured after steps 2
+   and 4's fees and step-ups. Those who die pay the insurer no fee, and take no further part.
+2. `open_date`, on event dates. Fees in arrears are 1/n of the yearly rates, all on the same A, or
+   on G⁻ for a fee on the base, which takes at most what the other fees leave. Then comes the
+   withdrawal base's step-up, if it is `before_withdrawal`.
+3. The holder acts:
+   a. `withdraw`, on event dates after the deferral. The contract withdrawal is W = rate × G / n,
+      and at most the balance. What is taken comes out of A, and the claim is what A cannot meet.
+      It lowers the balance, and the maturity and death bases by its amount or pro rata. The
+      first withdrawal locks the rate. With nothing taken, the base earns its bonus.
+   b. `income_value`, on an income benefit's dates: G, after step 4's step-up, × `annuity_price`.
+      Where that exceeds A, the share `take_up` leave, and claim the difference.
+   c. Surrenders, and then partial surrenders and excess withdrawals, which cut A and all of
+      `bases` in step. Each pays the day's surrender charge.
+4. `ratchet`: each base whose step-up is due becomes max(G, A).
+5. `renew`, on a maturity benefit's renewal dates before the term: the claim (G − A)⁺ is paid into
+   A, and G becomes A. At the term, `maturity_claim` is paid instead, and the policy ends.
+6. Fees in advance, at issue and on anniversaries before the term.
+
+Gan and Valdez's products have yearly fees all in arrears, anniversary roll-ups and month-end
+deaths. Their GMWB has `remaining_balance` and a step-up `before_withdrawal`. A death benefit on
+that balance is a plain one, as withdrawals lower both alike.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hedgesim.contracts.base import Survival
-from hedgesim.contracts.riders import Guarantee, Surrender, WithdrawalBenefit
-from hedgesim.numerics.arrays import Array, Flags, Integers, Values
+from hedgesim.contracts.parameters import (
+    BALANCE,
+    JUST_BEFORE,
+    Parameters,
+    PolicyState,
+    Timing,
+    falls_on,
+)
+from hedgesim.contracts.riders import Guarantee
+from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.decision import Choice, Situation
 
-RIDERS = ("withdrawal", "maturity", "death")
+__all__ = ["RIDERS", "PolicyState", "Rules", "Withdrawal", "falls_on"]
 
-
-class PolicyState(NamedTuple):
-    """The state of one policy in force."""
-
-    time: Values
-    """Years since issue."""
-    account: Array
-    bases: dict[str, Array]
-    """Each rider's benefit base before roll-up, so that only events change it."""
-    kind: Integers | None = None
-    """In a book, which of the product's kinds of policy each entry is."""
-
-    @property
-    def duration(self) -> float:
-        """`time`, for a single contract, whose entries all share it."""
-        return float(self.time)
+RIDERS = ("withdrawal", "income", "maturity", "death")
+Value: TypeAlias = Callable[[PolicyState], Array]
 
 
 class Withdrawal(NamedTuple):
@@ -45,160 +69,178 @@ class Withdrawal(NamedTuple):
     """The part that the account could not meet."""
 
 
-def falls_on(time: Values, period: float) -> Flags | bool:
-    """Return whether `time` is a whole number of periods."""
-    return abs(time - np.rint(time / period) * period) < INSTANT
+@dataclass(frozen=True, kw_only=True)
+class Rules(Parameters):
+    """A product's rules."""
 
-
-@dataclass(frozen=True)
-class Rules:
-    """A product's rules. In a book, the fields from `premium` on may be arrays."""
-
-    riders: dict[str, Guarantee | WithdrawalBenefit]
-    surrender_terms: Surrender
-    events_per_year: int
-    drains_in_advance: bool
-    collects_in_advance: bool
-    deaths_at_once: bool
-    premium: Values
-    term: Values
-    rider_fee: Values
-    total_fee: Values
-    survival: Survival
-    fund_fee: float = 0.0
-    """The funds' own charge. On a path it is already out of their growth."""
-
-    def at_issue(self, paths: int) -> PolicyState:
-        bases = {
-            name: np.full(paths, rider.guarantee or self.premium)
-            for name, rider in self.riders.items()
-        }
-        return PolicyState(0.0, np.full(paths, self.premium), bases)
-
-    @property
-    def years(self) -> float:
-        """`term`, for a single contract."""
-        return float(self.term)
-
-    @property
-    def continuous_drain(self) -> Values:
-        return self.total_fee * (not self.drains_in_advance) + self.fund_fee
-
-    @property
-    def continuous_income(self) -> Values:
-        return self.rider_fee * (not self.collects_in_advance)
-
-    def step_fees(self, step: float) -> tuple[Values, Values]:
-        """Return the shares of the account, at a step's end, that are kept and that are income."""
-        drained = np.maximum(self.continuous_drain * step, 1e-200)
-        income = self.continuous_income * step * (-np.expm1(-drained) / drained)
-        return np.exp(self.fund_fee * step - drained), income * math.exp(self.fund_fee * step)
-
-    def advance_fees(self, time: Values) -> tuple[Values, Values]:
-        """Return the shares of the account that are kept and that are income on a date."""
-        due = falls_on(time, 1) & (time < self.term - INSTANT)
-        kept = 1 - self.total_fee * (due & self.drains_in_advance)
-        return kept, self.rider_fee * (due & self.collects_in_advance)
-
-    def in_force(self, time: Values) -> Array:
-        """Return the expected share of lives whose death has not been settled by `time`."""
+    def death_claim(self, policy: PolicyState) -> Array:
+        """Return the claim on a death that is settled today."""
         if self.deaths_at_once:
-            return self.survival(time)
-        return self.survival(np.where(self.matures(time), self.term, np.floor(time + INSTANT)))
+            return np.maximum(self.accrued_guarantee(policy, "death") - policy.account, 0.0)
+        if self.deaths_per_year > 1:
+            policy = self.ratchet(self.open_date(policy)[0])
+        return self.shortfall(policy, "death")
 
-    def matures(self, time: Values) -> Flags | bool:
-        return time > self.term - INSTANT
+    def take_fees(self, policy: PolicyState, timing: Timing) -> tuple[PolicyState, Values]:
+        """Return the policy after today's fees in advance or arrears, and the insurer's income."""
+        if not self.charges(timing):
+            return policy, 0.0
+        fees = self.fee_rates(timing, policy.time)
+        account = policy.account * (1 - fees.drain)
+        if not self.fee_on_base:
+            return policy._replace(account=account), fees.income * policy.account
+        base = self.accrued_guarantee(policy) if timing == "arrears" else self.guarantee(policy)
+        fee = np.minimum(fees.on_base * base, account)
+        return policy._replace(account=account - fee), fee * self.collects
 
-    def guarantee(self, policy: PolicyState, rider: str | None = None) -> Array:
-        """Return a rider's guarantee today, by default the leading rider's."""
-        rider = rider or next(iter(self.riders), None)
-        if rider not in self.riders:
-            return 0.0 * policy.account
-        return policy.bases[rider] * self.riders[rider].growth(policy.time)
-
-    def shortfall(self, policy: PolicyState, rider: str) -> Array:
-        """Return the claim if the `maturity` or `death` benefit falls due today."""
-        return np.maximum(self.guarantee(policy, rider) - policy.account, 0.0)
+    def open_date(self, policy: PolicyState) -> tuple[PolicyState, Values]:
+        """Return the policy as its holder finds it today, and the income from fees in arrears."""
+        policy, income = self.take_fees(policy, "arrears")
+        if self.withdrawals and self.withdrawals.ratchets_first:
+            policy = self._step_up(policy, "withdrawal")
+        return policy, income
 
     def withdrawal_due(self, policy: PolicyState) -> Values:
-        benefit = self.riders.get("withdrawal")
-        if not isinstance(benefit, WithdrawalBenefit):
+        if not (benefit := self.withdrawals):
             return 0.0
         time = policy.time
         due = falls_on(time, 1 / self.events_per_year) & (time > benefit.deferral + INSTANT)
-        return policy.bases["withdrawal"] * (benefit.rate / self.events_per_year * due)
+        share = self.withdrawal_rate(policy) / self.events_per_year * due
+        amount = self.guarantee(policy) * share
+        return np.minimum(amount, policy.bases[BALANCE]) if BALANCE in policy.bases else amount
 
     def withdraw(self, policy: PolicyState, share: Values) -> Withdrawal:
         """Take a share of the contract withdrawal. Taking nothing on its date earns the bonus."""
-        benefit = self.riders.get("withdrawal")
-        if not isinstance(benefit, WithdrawalBenefit):
+        if not (benefit := self.withdrawals):
             return Withdrawal(policy, 0.0, 0.0)
         time, paid = policy.time, share * self.withdrawal_due(policy)
-        bases = {
-            name: base
-            if name == "withdrawal"
-            else np.maximum(base - paid / self.riders[name].growth(time), 0.0)
-            for name, base in policy.bases.items()
-        }
+        account = np.maximum(policy.account - paid, 0.0)
+        bases, locked = dict(policy.bases), policy.locked_rate
+        for name, rider in self.riders.items():
+            if isinstance(rider, Guarantee):
+                amount = self.guarantee(policy, name)
+                cut = paid
+                if rider.reduction == "pro_rata":
+                    cut = amount * paid / np.maximum(np.maximum(policy.account, paid), 1e-300)
+                bases[name] = np.maximum(amount - cut, 0.0) / self.growth(name, time)
+        if BALANCE in bases:
+            bases[BALANCE] = bases[BALANCE] - paid
+        if benefit.has_bands:
+            locked = np.where(paid > 0, self.withdrawal_rate(policy), locked)
         if benefit.bonus:
             idle = (np.asarray(share) == 0) | (time < benefit.deferral + INSTANT)
             earned = idle & falls_on(time, 1 / self.events_per_year)
+            earned = earned & (time < benefit.growing_years(self.age) + INSTANT)
             bonus = (1 + benefit.bonus) ** (1 / self.events_per_year) - 1
-            bases["withdrawal"] = bases["withdrawal"] * (1 + bonus * earned)
-        account = np.maximum(policy.account - paid, 0.0)
-        claim = paid - (policy.account - account)
-        return Withdrawal(policy._replace(account=account, bases=bases), paid, claim)
+            bases["withdrawal"] = self._within_cap(
+                bases["withdrawal"] * (1 + bonus * earned), policy, "withdrawal"
+            )
+        after = policy._replace(account=account, bases=bases, locked_rate=locked)
+        return Withdrawal(after, paid, paid - (policy.account - account))
 
-    def surrender_charge(self, time: Values) -> Array:
-        """Return the share of the account that the insurer keeps. An anniversary ends its year."""
-        terms = self.surrender_terms
-        if terms.charge_rate:
-            return -np.expm1(-terms.charge_rate * (self.term - time))
-        year = np.maximum(np.ceil(time - INSTANT), 1).astype(int)
-        return np.asarray(np.take([*terms.charges, 0.0], year - 1, mode="clip"))
+    def income_value(self, policy: PolicyState) -> Values:
+        """Return the value of the guaranteed annuity, or 0 if it cannot be taken today."""
+        if not (benefit := self.income):
+            return 0.0
+        time, offered = policy.time, self.matures(policy.time)
+        if benefit.waiting_years:
+            offered = offered | (falls_on(time, 1) & (time > benefit.waiting_years - INSTANT))
+        if not np.any(offered):
+            return 0.0
+        base = self.guarantee(self._step_up(policy, "income"), "income")
+        return base * self.annuity_price(time, policy.rates) * offered
+
+    def annuitise(self, policy: PolicyState, take_up: Values) -> tuple[Values, Values]:
+        """Return the share of policies that take the guaranteed annuity, and the claim on each."""
+        if not self.income:
+            return 0.0, 0.0
+        claim = np.maximum(self.income_value(policy) - policy.account, 0.0)
+        return take_up * (claim > 0), claim
 
     def ratchet(self, policy: PolicyState) -> PolicyState:
-        bases = dict(policy.bases)
-        for name, rider in self.riders.items():
-            if rider.ratchet_years and np.any(due := falls_on(policy.time, rider.ratchet_years)):
-                level = policy.account * (due / rider.growth(policy.time))
-                bases[name] = np.maximum(bases[name], level)
-        return policy._replace(bases=bases)
+        for name in self.riders:  # one that came before the withdrawal changes nothing again
+            policy = self._step_up(policy, name)
+        return policy
 
-    def worth(
-        self, policy: PolicyState, choice: Choice, value: Callable[[PolicyState], Array]
-    ) -> Array:
+    def _step_up(self, policy: PolicyState, name: str) -> PolicyState:
+        rider, time = self.riders[name], policy.time
+        if not rider.ratchet_years:
+            return policy
+        due = falls_on(time, rider.ratchet_years) & (time < rider.growing_years(self.age) + INSTANT)
+        return self._raised(policy, name, 1.0 * due) if np.any(due) else policy
+
+    def _raised(self, policy: PolicyState, name: str, due: Values) -> PolicyState:
+        """Return the policy with a base raised to the account where that is `due`."""
+        level = policy.account * (due / self.growth(name, policy.time))
+        base = self._within_cap(np.maximum(policy.bases[name], level), policy, name)
+        return policy._replace(bases=policy.bases | {name: base})
+
+    def _within_cap(self, base: Array, policy: PolicyState, name: str) -> Array:
+        if not self.riders[name].cap:
+            return base
+        growth = self.growth(name, policy.time)
+        return self.capped(base * growth, policy, name) / growth
+
+    def renew(self, policy: PolicyState) -> tuple[PolicyState, Values]:
+        """Return the policy after any renewal today, and the claim paid into its account."""
+        if (years := self.renewal_years) is None:
+            return policy, 0.0
+        time = policy.time
+        due = 1.0 * (falls_on(time, years) & (time > INSTANT) & (time < self.term - INSTANT))
+        claim = self.shortfall(policy, "maturity") * due
+        return self._raised(policy._replace(account=policy.account + claim), "maturity", due), claim
+
+    def maturity_claim(self, policy: PolicyState) -> Array:
+        """Return the claim at the term: the maturity benefit, or a balance still to withdraw."""
+        claim = self.shortfall(policy, "maturity")
+        if BALANCE in policy.bases:
+            return np.maximum(claim, policy.bases[BALANCE] - policy.account)
+        return claim
+
+    def date_worth(self, policy: PolicyState, rest: Value) -> Array:
+        """Return the net liability before steps 1 and 2, given that of the `rest` of the date."""
+        opened, income = self.open_date(policy)
+        worth = rest(opened) - income
+        if self.deaths_at_once:
+            return worth
+        earlier = self.in_force(policy.time - JUST_BEFORE)
+        dying = 1 - self.in_force(policy.time) / earlier if earlier > 0 else 1.0
+        return worth + dying * (self.death_claim(policy) - worth)
+
+    def worth(self, policy: PolicyState, choice: Choice, value: Value) -> Array:
         """Return the net liability of a policy whose holder makes `choice` today.
 
-        It plays the rest of the day, and `value` gives the net liability at the day's end.
+        It plays steps 3 to 6, and `value` gives the net liability at the day's end.
         """
         after, _, claim = self.withdraw(policy, choice.withdrawal)
         # Value is proportional to the policy's size, so cashing in part is a share surrendering.
-        staying = (1 - choice.surrender) * (1 - choice.partial_surrender)
+        staying = (1 - choice.surrender) * (1 - choice.cashed_in)
         if np.all(staying == 1):
-            return claim + self.staying_worth(after, value)
-        worth = claim - (1 - staying) * self.surrender_charge(policy.time) * after.account
-        return worth + staying * self.staying_worth(after, value) if np.any(staying) else worth
+            worth = self.staying_worth(after, value)
+        else:
+            worth = (staying - 1) * self.surrender_charge(policy.time) * after.account
+            worth = worth + staying * self.staying_worth(after, value) if np.any(staying) else worth
+        if self.income:
+            leaving, income_claim = self.annuitise(after, choice.take_up)
+            worth = worth + leaving * (income_claim - worth)
+        return claim + worth
 
-    def staying_worth(self, policy: PolicyState, value: Callable[[PolicyState], Array]) -> Array:
-        """Return the net liability of a policy that stays, before today's ratchet and fee."""
+    def staying_worth(self, policy: PolicyState, value: Value) -> Array:
+        """Return the net liability of a policy that stays, before steps 4 to 6."""
         matures = self.matures(policy.time)
         if np.all(matures):
-            return self.shortfall(policy, "maturity")
-        later = self.ratchet(policy)
-        if self.drains_in_advance or self.collects_in_advance:
-            kept, income = self.advance_fees(policy.time)
-            worth: Array = (
-                value(later._replace(account=later.account * kept)) - income * later.account
-            )
-        else:
-            worth = value(later)
+            return self.maturity_claim(policy)
+        later, claim = self.renew(self.ratchet(policy))
+        later, income = self.take_fees(later, "advance")
+        worth = value(later)
+        if np.any(claim) or np.any(income):
+            worth = worth + claim - income
         if np.any(matures):
-            return np.where(matures, self.shortfall(policy, "maturity"), worth)
+            return np.where(matures, self.maturity_claim(policy), worth)
         return worth
 
     def situation(
-        self, policy: PolicyState, elapsed: Values, value: Callable[[PolicyState], Array]
+        self, policy: PolicyState, elapsed: Values, value: Value, run_time: float | None = None
     ) -> Situation:
         """Describe the holder's position, `elapsed` years after their last decision."""
         time, terms = policy.time, self.surrender_terms
@@ -206,10 +248,12 @@ class Rules:
         if terms.when in ("anniversary", "event_dates"):
             length = 1.0 if terms.when == "anniversary" else 1 / self.events_per_year
             period = length * falls_on(time, length)
-        guarantee, benefit = self.guarantee(policy), self.riders.get("withdrawal")
-        rate, first = 1.0, np.inf
-        if isinstance(benefit, WithdrawalBenefit):
-            rate, first = benefit.rate / self.events_per_year, benefit.deferral + INSTANT
+        guarantee = self.guarantee(policy)
+        rate: Values = 1.0
+        first = np.inf
+        if benefit := self.withdrawals:
+            rate = self.withdrawal_rate(policy) / self.events_per_year
+            first = benefit.deferral + INSTANT
         charged = max((year for year, c in enumerate(terms.charges, 1) if c), default=0)
         return Situation(
             time=time,
@@ -223,26 +267,9 @@ class Rules:
             charge_years=self.term if terms.charge_rate else charged,
             survival=self.survival(time),
             worth=lambda choice: self.worth(policy, choice, value),
-            benefit_values=partial(self._benefit_values, policy),
+            benefit_values=partial(self.benefit_values, policy),
+            age=None if self.age is None else self.age + time,
+            income_value=self.income_value(policy),
+            zero_rate=policy.rates.zero_rate,
+            run_time=run_time,
         )
-
-    def _benefit_values(self, policy: PolicyState, rate: float) -> dict[str, Values]:
-        """Discount each guarantee's payments for interest and survival, as they stand today."""
-        now, term = np.asarray(policy.time)[..., None], np.asarray(self.term)[..., None]
-        per_year = self.events_per_year
-        ahead = np.arange(1, np.max(term - now) * per_year + 2) / per_year
-        dates = np.floor(now * per_year + INSTANT) / per_year + ahead
-        within = dates < term + INSTANT
-        dates = np.minimum(dates, term)
-        alive = self.survival(dates) / np.maximum(self.survival(now), 1e-300)
-        discount = np.exp(-rate * (dates - now))
-        values = {}
-        for name, rider in self.riders.items():
-            if isinstance(rider, WithdrawalBenefit):
-                flows = alive * within * (dates > rider.deferral + INSTANT) * rider.rate / per_year
-            elif name == "death":
-                flows = -np.diff(alive, prepend=1.0) * rider.growth(dates)
-            else:
-                flows = (alive * rider.growth(dates)) * (ahead == ahead[-1])
-            values[name] = policy.bases[name] * np.sum(flows * discount, axis=-1)
-        return values

@@ -25,6 +25,9 @@ class Facts:
     is_assumed: bool = False
     """Whether the table in question is one of the hedger's assumptions."""
     is_price: bool = False
+    can_annuitise: bool = False
+    reads_age: bool = False
+    """Whether any behaviour depends on the holder's age."""
 
     @property
     def only_prices(self) -> bool:

@@ -1,14 +1,22 @@
 """The base of every scenario table, and the value types the tables share."""
 
 import datetime
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from hedgesim.core.facts import Facts
 from hedgesim.core.registry import suggest
@@ -16,6 +24,7 @@ from hedgesim.core.registry import suggest
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Age = Annotated[float, Field(ge=0, le=130)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 # The outer bounds catch a percentage typed where a decimal belongs.
 Rate = Annotated[float, Field(gt=-1, lt=1)]
@@ -64,6 +73,18 @@ def check_keys(given: Iterable[str], known: Collection[str]) -> None:
     for key in given:
         if key not in known:
             raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
+
+
+def number_or_table(given: Any, check: Callable[[Any], Any]) -> Any:
+    """Check a key that is a number or a table by age, and report only the form that was given."""
+    try:
+        value = check(given)
+    except ValidationError as error:
+        fault = error.errors()[-1 if isinstance(given, dict) else 0]
+        raise ValueError(f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}") from None
+    if value == {}:
+        raise ValueError("needs at least one age")
+    return dict(sorted(value.items())) if isinstance(value, dict) else value
 
 
 @dataclass

@@ -60,6 +60,10 @@ class Mortality(Spec):
         """Return a cohort at issue."""
         return Lives(partial(self.survival, age))
 
+    def members(self, age: float | None) -> list[tuple["Mortality", float | None]]:
+        """Return the model and age of each life that must die for the contract to end."""
+        return [(self, age)]
+
     def lifespan(self, age: float | None) -> float:
         """Return the whole years after which nobody is left: the term of a lifelong contract."""
         if age is not None:

@@ -16,6 +16,7 @@ from hedgesim.pricing.pricer import Pricer, pricer_for
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import Prices
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 
 class Engine(ABC):
@@ -26,6 +27,8 @@ class Engine(ABC):
     """Whether `engine.paths` and `engine.seed` mean anything to it."""
     has_grid: ClassVar[bool] = True
     """Whether `engine.refinement` does."""
+    terms: ClassVar[frozenset[Term]] = frozenset()
+    """The terms and behaviours that it values. A basis with any other is refused for it."""
 
     def __init__(self, basis: Basis) -> None:
         self.basis = basis
@@ -34,6 +37,12 @@ class Engine(ABC):
     def refusal(cls, basis: Basis) -> str | None:
         """Return why this engine cannot value `basis`, as a clause, or None if it can."""
         return None
+
+    @classmethod
+    def objection(cls, basis: Basis) -> str | None:
+        """Return its `refusal`, or else the terms of `basis` that it has not declared."""
+        lacking = " or ".join(sorted(basis.terms - cls.terms))
+        return cls.refusal(basis) or (f"it does not allow for {lacking}" if lacking else None)
 
     @classmethod
     def suits(cls, basis: Basis) -> bool:

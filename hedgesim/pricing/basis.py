@@ -13,7 +13,9 @@ from hedgesim.core.spec import Spec
 from hedgesim.markets.base import Market
 from hedgesim.markets.funds import Lineup
 from hedgesim.mortality.base import Mortality
+from hedgesim.mortality.joint import with_joint_life
 from hedgesim.state.sensitivity import DEFAULT_KEY_RATES, KeyRates
+from hedgesim.state.terms import Term
 
 
 class EngineSettings(Spec):
@@ -71,9 +73,24 @@ class Basis:
         has_mix = self.funds is not None and self.funds.sets_volatility
         return self.in_history and self.market.moves_in_history(has_mix)
 
+    @cached_property
+    def lives(self) -> Mortality:
+        """The mortality that ends the contract: with a joint life, that of the last survivor."""
+        return with_joint_life(self.mortality, *self.contract.joint_life)
+
     @property
     def survival(self) -> Survival:
-        return partial(self.mortality.survival, self.contract.age)
+        return partial(self.lives.survival, self.contract.age)
+
+    @property
+    def terms(self) -> frozenset[Term]:
+        """The terms and behaviours in use that only some engines can value."""
+        moot = set()
+        if not self.contract.has_withdrawals:
+            moot |= {Term.FIRST_WITHDRAWAL_AGE, Term.EXCESS_WITHDRAWAL}
+        if not self.contract.allows_surrender:
+            moot.add(Term.RATE_SENSITIVE_LAPSE)
+        return (self.contract.terms | self.behaviour.terms) - moot
 
     @property
     def has_deaths(self) -> bool:

@@ -23,6 +23,7 @@ from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 _POWERS = (0, 1, 2, 3)
 _BUMP = 0.01
@@ -68,6 +69,7 @@ def _changes(basis: Basis, nearby: list[Mortality], since: float, dates: Array) 
 
 class MortalityPdeEngine(PdeEngine):
     name = "pde_mortality"
+    terms = PdeEngine.terms - {Term.JOINT_LIFE, Term.INCOME, Term.MONTH_END_DEATHS}
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)

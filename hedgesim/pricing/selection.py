@@ -27,7 +27,7 @@ def choose_engine(basis: Basis) -> type[Engine]:
     for name in names if asked is None else [asked]:
         engine: type[Engine] = ENGINES.resolve(names.get(name, name))
         refusal = (
-            engine.refusal(basis) if name in names else f"it does not price under {model.model}"
+            engine.objection(basis) if name in names else f"it does not price under {model.model}"
         )
         if refusal:
             refusals[name] = refusal
@@ -38,7 +38,7 @@ def choose_engine(basis: Basis) -> type[Engine]:
     if fallback:
         return fallback
     reasons = "; ".join(f"engine {name!r} cannot: {why}" for name, why in refusals.items())
-    able = [name for name, given in names.items() if not ENGINES.resolve(given).refusal(basis)]
+    able = [name for name, given in names.items() if not ENGINES.resolve(given).objection(basis)]
     remedy = "Simplify the contract or the assumed behaviour"
     raise InputError(
         f"{cannot}: {reasons}. {'Set engine.name to ' + ' or '.join(able) if able else remedy}"

@@ -65,7 +65,7 @@ def strip(rules: Rules, now: float) -> Strip:
 
     def leg(dates: Array, scale: Array, a: Array, b: Array | None = None) -> Leg:
         kept = np.exp(-rules.continuous_drain * (dates - now))
-        if rules.drains_in_advance:
+        if rules.fee_timing == "advance":
             kept *= (1 - rules.total_fee) ** np.searchsorted(anniversaries, dates - INSTANT)
         return Leg(dates, kept, scale, a, b)
 
@@ -77,11 +77,12 @@ def strip(rules: Rules, now: float) -> Strip:
         puts["death"] = leg(nodes, weights / (2 * half), nodes - half, nodes + half)
     elif "death" in rules.riders:
         puts["death"] = leg(ends, np.ones(ends.size), np.append(year, anniversaries), ends)
-    if rules.collects_in_advance:
-        income = leg(anniversaries, np.full(anniversaries.size, rules.rider_fee), anniversaries)
+    fee = rules.rider_fee * rules.collects
+    if rules.income_timing == "advance":
+        income = leg(anniversaries, np.full(anniversaries.size, fee), anniversaries)
     else:
         paying = nodes if rules.deaths_at_once else np.floor(nodes)
-        income = leg(nodes, rules.rider_fee * weights, paying)
+        income = leg(nodes, fee * weights, paying)
     return Strip(now if rules.deaths_at_once else float(year), puts, income)
 
 

@@ -115,6 +115,7 @@ class Cohort:
 
     def act(self) -> None:
         group, policies, market = self.group, self.policies, self._market
+        policies.observe(market)
         choice = self._decide(group.behaviour, group.holder)
         expected = choice
         if self._surprises:

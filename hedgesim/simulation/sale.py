@@ -13,6 +13,7 @@ from hedgesim.contracts.base import CASH_FLOWS, Agenda, Contract, Stage
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market
 from hedgesim.mortality.base import Mortality
+from hedgesim.mortality.joint import with_joint_life
 from hedgesim.mortality.stochastic import scaled
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.base import Engine
@@ -40,6 +41,7 @@ class Sale(Business):
 
     def __post_init__(self) -> None:
         self.years, self.premium = self.contract.years, self.contract.size
+        self.world_lives = with_joint_life(self.mortality, *self.contract.joint_life)
         self.greeks = tuple(
             name
             for name in self.groups[0].engine.greeks
@@ -87,7 +89,7 @@ class _Sold(Liabilities):
         self._years = self._policy_years()
         self.greeks, self.end = sale.greeks, float(clock.calendar.times(sale.years))
         self.by_account = sale.contract.has_account
-        self._lives = sale.mortality.start(sale.contract.age, block)
+        self._lives = sale.world_lives.start(sale.contract.age, block)
         self._follow_lives()
         self._settled = self._snapshot()
         self._as_assumed = sale.mortality is sale.assumed_mortality and not (
@@ -99,7 +101,7 @@ class _Sold(Liabilities):
             shares = draw(sale.lives, shares / shares.sum(), block.paths).T / sale.lives
         self._cohorts = []
         for number, (group, share) in enumerate(zip(sale.groups, shares, strict=True)):
-            survival = partial(sale.mortality.survival, sale.contract.age)
+            survival = partial(sale.world_lives.survival, sale.contract.age)
             policies = sale.contract.open(market, survival)
             policies.in_force *= share
             decrements = Decrements(block, number, sale.lives)
@@ -128,6 +130,7 @@ class _Sold(Liabilities):
         actions: dict[Stage, Callable[[], None]] = {
             Stage.PAYMENT: partial(self._each, "pay"),
             Stage.DEATH: self._die,
+            Stage.ARREARS: partial(self._each, "open_date"),
             Stage.ACTION: self._act,
             Stage.SETTLEMENT: partial(self._each, "settle"),
             Stage.FEE: partial(self._each, "collect"),
@@ -175,7 +178,7 @@ class _Sold(Liabilities):
                 ' be drawn: use simulation.lives = "pooled", or a model that stays positive'
             )
         if not self._as_assumed:
-            assumed = 1 - sale.assumed_mortality.survival_from(
+            assumed = 1 - sale.groups[0].engine.basis.lives.survival_from(
                 sale.contract.age, since, now, before
             )
         for cohort in self._cohorts:

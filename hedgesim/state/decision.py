@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hedgesim.numerics.arrays import Array, Flags, Values
+from hedgesim.state.day_rates import NO_RATES
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +17,15 @@ class Choice:
     """The share of policies that then surrender in full."""
     partial_surrender: Values = 0.0
     """The share of its account that each staying policy cashes in. Guarantees fall in step."""
+    excess: Values = 0.0
+    """The same, taken with a contract withdrawal, whether or not surrender is allowed."""
+    take_up: Values = 1.0
+    """The share that takes an income benefit's annuity, where it is worth more than the account."""
+
+    @property
+    def cashed_in(self) -> Values:
+        """The share of its account that each staying policy takes beyond its withdrawal."""
+        return self.partial_surrender + self.excess * (1 - self.partial_surrender)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +36,7 @@ class Situation:
     """Years since issue."""
     account: Array
     guarantee: Values
-    """The withdrawal benefit's base, or else the maturity guarantee, or else the death one."""
+    """The withdrawal benefit's base, or else the income, maturity or death benefit's."""
     withdrawal: Values
     """The contract withdrawal on offer today: 0 if there is none."""
     withdrawing: Flags | bool
@@ -45,6 +55,14 @@ class Situation:
     """The insurer's net liability if the holder makes a choice. Set `needs_values` to use it."""
     benefit_values: Callable[[float], dict[str, Values]]
     """The actuarial present value of each rider's guarantee, at a discount rate."""
+    age: Values | None = None
+    """The holder's age today, if the contract has one."""
+    income_value: Values = 0.0
+    """The value of an income benefit's annuity, or 0 if it cannot be taken today."""
+    zero_rate: Callable[[float], Values] = NO_RATES.zero_rate
+    """The day's continuous zero rate for a term in years."""
+    run_time: float | None = None
+    """Years since the start of the run. An engine's grid has none."""
 
     @property
     def can_surrender(self) -> Flags | bool:

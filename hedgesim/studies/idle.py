@@ -13,6 +13,7 @@ from hedgesim.core import notes
 from hedgesim.core.facts import Facts
 from hedgesim.core.spec import Spec
 from hedgesim.pricing.base import Engine
+from hedgesim.state.terms import Term
 from hedgesim.studies.scenario import Scenario
 
 _ONLY_IN_A_RUN = ("hedge", "stress", "simulation", "cascade", "report", "sweep", "fund")
@@ -95,6 +96,8 @@ def _facts(scenario: Scenario, engines: Sequence[Engine]) -> Facts:
         anybody_surrenders=bool(scenario.stress.mass_lapse) or any(p.surrenders for p in parts),
         anybody_skips=not all(part.always_withdraws for part in parts),
         anybody_dies=any(model.has_deaths for model in lives),
+        can_annuitise=any(Term.INCOME in contract.terms for contract in contracts),
+        reads_age=any(Term.FIRST_WITHDRAWAL_AGE in part.terms for part in parts),
         is_book=book is not None,
         is_history=scenario.market.replay is not None,
         is_random=is_drawn or scenario.market.is_random,

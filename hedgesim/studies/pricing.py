@@ -15,6 +15,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market, World
 from hedgesim.markets.fund_paths import FundOverlay
 from hedgesim.markets.funds import Lineup
+from hedgesim.mortality.joint import with_joint_life
 from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.selection import choose_engine
@@ -29,7 +30,8 @@ _VOLATILITY_GAP = 0.02
 
 def open_contract(scenario: Scenario, contract: Contract) -> Contract:
     """Return the contract with an open term closed by the longer of the two lifespans."""
-    models = (scenario.mortality, scenario.assumed.mortality)
+    tables = (scenario.mortality, scenario.assumed.mortality)
+    models = [with_joint_life(table, *contract.joint_life) for table in tables]
     return contract.for_life(lambda: max(model.lifespan(contract.age) for model in models))
 
 

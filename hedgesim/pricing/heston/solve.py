@@ -154,14 +154,12 @@ class _Events:
             same = np.array_equal(ratios, self._ratios)
             return unchanged if same else self._sample(after, ratios)
 
-        if elapsed is None:
-            worth = rules.staying_worth(policy, value)
-        else:
-            worth = rules.worth(policy, self._choice(policy, elapsed, value), value)
-        if not rules.deaths_at_once:
-            earlier = rules.in_force(time - 10 * INSTANT)
-            dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
-            worth = worth + dying * (rules.shortfall(policy, "death") - worth)
+        def rest(opened: PolicyState) -> Array:
+            if elapsed is None:
+                return rules.staying_worth(opened, value)
+            return rules.worth(opened, self._choice(opened, elapsed, value), value)
+
+        worth = rules.date_worth(policy, rest)
         change = (worth - unchanged).reshape(*after.shape[:2], self._samples, -1)
         return np.asarray(after + change.mean(axis=2))
 

@@ -31,6 +31,7 @@ from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import combine
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _ANCHORS_KEPT = 3
@@ -42,6 +43,7 @@ _MOST_PECLET = 0.5
 
 class PdeEngine(Engine):
     name = "pde"
+    terms = frozenset({Term.FEE_ON_BASE, Term.ARREARS, Term.JOINT_LIFE, Term.PRO_RATA})
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -127,6 +129,7 @@ def _split(basis: Basis) -> list[tuple[float, VariableAnnuity]]:
     passive = basis.behaviour.is_passive or not (
         contract.allows_surrender or contract.withdrawal_benefit
     )
+    passive &= contract.fee_base == "account"
     if not (passive and contract.maturity_benefit and contract.death_benefit and _free(contract)):
         return [(1.0, contract)]
     no_death, no_maturity = {"death_benefit": None}, {"maturity_benefit": None}

@@ -69,11 +69,15 @@ class Grid:
         reach = _DEVIATIONS * volatility * root + max(rate, min(rules.total_fee, 0.05)) * term / 2
         reach = min(max(reach, 0.5), 7.0)
         marks = [0.0, math.log(rules.premium / unit)]
-        marks += [math.log(bases[n] * r.growth(term) / unit) for n, r in rules.riders.items()]
+        marks += [math.log(bases[n] * rules.growth(n, term) / unit) for n in rules.riders]
         low, high = min(marks) - reach, max(marks) + reach
         if isinstance(benefit := rules.riders.get("withdrawal"), WithdrawalBenefit):
             # Far below one withdrawal the account is as good as empty, and value is linear in it.
-            low = math.log(benefit.rate / rules.events_per_year) - _DEVIATIONS * volatility - 0.3
+            low = (
+                math.log(benefit.bands[1].min() / rules.events_per_year)
+                - _DEVIATIONS * volatility
+                - 0.3
+            )
             low = min(low, marks[1] - 1)
         coarse = float(np.clip(dynamics.volatilities.min() * min(root, 1) / 6, 0.005, _SPACING))
         below, above = math.ceil(-low / coarse / 4) * 4, math.ceil(high / coarse / 4) * 4

@@ -85,7 +85,7 @@ def _between(
     in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
     death = rules.riders.get("death")
     guarantees = np.outer(
-        np.ones(times.size) * (death.growth(times) if death else 1), grid.bases("death")
+        np.ones(times.size) * (rules.growth("death", times) if death else 1), grid.bases("death")
     )
     charges: Array = np.empty(0)
     if basis.is_american:
@@ -144,15 +144,13 @@ class Events:
                 return self._grid.read(after, scaled, self._regime, ())["value"] / self._grid.unit
             return self._grid.read(after, later, self._regime, ())["value"]
 
-        if elapsed is None:
-            worth = rules.staying_worth(policy, value)
-        else:
-            choice = self._behaviour.decide(rules.situation(policy, elapsed, value))
-            worth = rules.worth(policy, choice, value)
-        if not rules.deaths_at_once:
-            earlier = rules.in_force(time - 10 * INSTANT)
-            dying = 1 - rules.in_force(time) / earlier if earlier > 0 else 1.0
-            worth = worth + dying * (rules.shortfall(policy, "death") - worth)
+        def rest(opened: PolicyState) -> Array:
+            if elapsed is None:
+                return rules.staying_worth(opened, value)
+            choice = self._behaviour.decide(rules.situation(opened, elapsed, value))
+            return rules.worth(opened, choice, value)
+
+        worth = rules.date_worth(policy, rest)
         return self._average(worth.reshape(self._shape))
 
     def _average(self, worth: Array) -> Array:

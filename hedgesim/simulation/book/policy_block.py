@@ -158,7 +158,7 @@ class PolicyBlock:
         if lapsing is not None:
             cohort.surrender(np.outer(time < term - INSTANT, lapsing).ravel())
         cohort.each("settle")
-        if product.rules.drains_in_advance or product.rules.collects_in_advance:
+        if product.rules.charges("advance"):
             cohort.each("collect")
         cohort.review()
         self._put_back(rows, cohort)

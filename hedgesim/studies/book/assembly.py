@@ -159,7 +159,7 @@ class Assembler:
         )
 
     def _engine(self, name: str, basis: Basis, kinds: list[Kind]) -> Engine:
-        if reason := BookEngine.refusal(basis):
+        if reason := BookEngine.objection(basis):
             raise InputError(f"cannot value the product {name}: {reason}")
         replay, model, lattice = self.scenario.market.replay, basis.market, Lattice()
         if replay and basis.follows_history:
