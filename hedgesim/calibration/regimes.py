@@ -1,12 +1,12 @@
 """Fit a regime-switching lognormal model to an index history by maximum likelihood.
 
-Each return is normal, with the mean and variance of a hidden Markov chain's state. The
-expectation-maximisation algorithm climbs from several starts, and the chain's transition matrix is
-then turned into intensities. Tested on simulated histories and against statsmodels.
+Each return is normal, with the mean and variance of a hidden Markov chain's state. statsmodels
+climbs the likelihood from the best of several starts, and the chain's transition matrix is then
+turned into intensities. Tested on simulated histories.
 """
 
 import datetime
-import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,14 +21,13 @@ from hedgesim.data.market.series_files import load_series
 from hedgesim.data.sources import SeriesSource
 from hedgesim.markets.regime_switching import RegimeSwitching
 from hedgesim.numerics.arrays import Array, Dates
-from hedgesim.numerics.hidden_markov import filter_forward, smooth_backward
 from hedgesim.state.calendar import DAYS_A_YEAR
 
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M"}
 _RETURNS_PER_PARAMETER = 10
 _FEWEST_EXITS = 3
 _STARTS = ((0.98, 2.0), (0.9, 3.0), (0.7, 1.5))  # the chance of staying, and the ratio of extremes
-_TOLERANCE = 1e-9  # the gain in log-likelihood, per return, at which the climb stops
+_TRIAL_STEPS = 25  # of expectation-maximisation, from each start
 _COLLAPSED = 1e-4  # a regime's variance, as a share of the whole, at which it has shrunk to a point
 
 
@@ -50,6 +49,10 @@ class _Chain(NamedTuple):
     variances: Array
     transition: Array
     filtered: Array
+    """Each state's chance on each date, given the returns so far."""
+    shares: Array
+    exits: Array
+    """The expected number of times that each state ends."""
 
 
 def fit_regimes(
@@ -117,8 +120,7 @@ def fit_regimes(
     )
     with np.errstate(divide="ignore"):
         stays = 1 / intensities.sum(axis=1)
-    smoothed, moves = smooth_backward(chain.filtered, chain.transition)
-    shares, exits = smoothed.mean(axis=0), moves.sum(axis=1) - np.diag(moves)
+    shares, exits = chain.shares, chain.exits
     if regimes > 1 and exits.min() < _FEWEST_EXITS:
         notes.warn(
             f"regime {np.argmin(exits) + 1} ends only about {exits.min():.0f} times in this"
@@ -159,37 +161,57 @@ def _sample(
 
 
 def _best_chain(returns: Array, count: int, iterations: int) -> _Chain:
-    climbs = [_climb(returns, count, stay, ratio, iterations) for stay, ratio in _STARTS]
-    if not (chains := [chain for chain in climbs if chain is not None]):
+    mean, scale, one = returns.mean(), returns.std(), np.ones(1)
+    if count == 1:
+        likelihood = -returns.size * (np.log(2 * np.pi * scale**2) + 1) / 2
+        certain = np.ones((returns.size, 1))
+        return _Chain(likelihood, mean * one, scale**2 * one, np.eye(1), certain, one, 0 * one)
+    fit = _climb((returns - mean) / scale, count, iterations)
+    if fit is None:
         raise InputError(
             f"the fit of {count} regimes did not converge in {iterations} iterations, or a regime"
             " shrank onto a few equal returns: use fewer regimes, a longer history, or more"
             " iterations"
         )
-    best = max(chains, key=lambda chain: chain.likelihood)
-    order = np.argsort(best.variances)
-    parts = best.means[order], best.variances[order], best.transition[np.ix_(order, order)]
-    return _Chain(best.likelihood, *parts, np.ascontiguousarray(best.filtered[:, order]))
+    means, variances = fit.params[-2 * count :].reshape(2, count)
+    order = np.argsort(variances)
+    moves = fit.smoothed_joint_probabilities[..., 1:].sum(axis=-1)  # to a row from a column
+    return _Chain(
+        fit.llf - returns.size * np.log(scale),
+        mean + scale * means[order],
+        scale**2 * variances[order],
+        fit.regime_transition[..., 0].T[np.ix_(order, order)],
+        fit.filtered_marginal_probabilities[:, order],
+        fit.smoothed_marginal_probabilities.mean(axis=0)[order],
+        (moves.sum(axis=0) - np.diag(moves))[order],
+    )
 
 
-def _climb(returns: Array, count: int, stay: float, ratio: float, iterations: int) -> _Chain | None:
-    """Return the local maximum, or None if it is not reached."""
-    means, prior = np.full(count, returns.mean()), np.full(count, 1 / count)
-    variances = returns.var() * np.geomspace(1 / ratio, ratio, count)
-    transition, before = stay * np.eye(count) + (1 - stay) / count, -math.inf
-    for _ in range(iterations):
-        squares = (returns[:, None] - means) ** 2
-        log_densities = -(squares / variances + np.log(2 * math.pi * variances)) / 2
-        filtered, likelihood = filter_forward(log_densities, transition, prior)
-        if abs(likelihood - before) < _TOLERANCE * returns.size:
-            return _Chain(likelihood, means, variances, transition, filtered)
-        smoothed, moves = smooth_backward(filtered, transition)
-        weights = smoothed / np.maximum(smoothed.sum(axis=0), 1e-300)
-        means = returns @ weights
-        variances = ((returns[:, None] - means) ** 2 * weights).sum(axis=0)
-        if variances.min() < _COLLAPSED * returns.var():
+def _climb(scores: Array, count: int, iterations: int) -> Any:
+    """Return statsmodels' fit to standardised returns, or None if it finds no maximum."""
+    from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
+
+    model = MarkovRegression(scores, count, switching_variance=True)
+
+    def from_start(start: Array, **steps: int) -> Any:
+        try:
+            fit = model.fit(start, cov_type="none", **steps)
+        except (np.linalg.LinAlgError, RuntimeError):  # a state that is never reached
             return None
-        transition, before = moves / moves.sum(axis=1, keepdims=True), likelihood
+        return fit if np.isfinite(fit.llf) and fit.params[-count:].min() > _COLLAPSED else None
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # whether it converged is checked below
+        trials = []
+        for stay, ratio in _STARTS:
+            transition = stay * np.eye(count) + (1 - stay) / count
+            variances = np.geomspace(1 / ratio, ratio, count)
+            start = np.concatenate((transition[:-1].ravel(), np.zeros(count), variances))
+            trials.append(from_start(start, em_iter=min(_TRIAL_STEPS, iterations), maxiter=0))
+        for trial in sorted(filter(None, trials), key=lambda fit: -fit.llf):
+            fit = from_start(trial.params, em_iter=0, maxiter=iterations)
+            if fit is not None and fit.mle_retvals["converged"]:
+                return fit
     return None
 
 

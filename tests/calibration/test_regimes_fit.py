@@ -3,12 +3,13 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import expm
+from scipy.stats import norm
 
 import hedgesim
 from hedgesim.calibration.regimes import fit_regimes
 from hedgesim.calibration.regimes_filter import RegimeFilter
 from hedgesim.markets.regime_switching import RegimeSwitching
-from hedgesim.numerics.hidden_markov import filter_forward
 from hedgesim.state.block import Block
 from hedgesim.state.market import MarketState
 
@@ -30,6 +31,7 @@ def simulate(days, per_year=252):
     return pd.DataFrame(rows, pd.bdate_range("1920-01-01", periods=days), ["close", "regime"])
 
 
+@pytest.mark.slow
 def test_a_simulated_history_gives_back_its_parameters():
     model = fit_regimes(simulate(20_000, 365.25 * 5 / 7).close, rate=0.03).model
     assert model.volatilities == pytest.approx(KNOWN.volatilities, rel=0.03)
@@ -37,16 +39,31 @@ def test_a_simulated_history_gives_back_its_parameters():
     assert model.drift[0] == pytest.approx(0.12, abs=0.04)
 
 
-def test_the_fit_is_that_of_statsmodels():
-    regression = pytest.importorskip("statsmodels.tsa.regime_switching.markov_regression")
+def hamilton(model, prices, step, chances):
+    """Return the last chances and the log-likelihood, by the filter as a textbook has it."""
+    deviations = np.array(model.volatilities) * step**0.5
+    means = np.array(model.drift) * step - deviations**2 / 2
+    rates = np.array(model.intensities)
+    transition, likelihood = expm((rates - np.diag(rates.sum(axis=1))) * step), 0.0
+    for densities in norm.pdf(np.diff(np.log(prices))[:, None], means, deviations):
+        joint = chances @ transition * densities
+        chances, likelihood = joint / joint.sum(), likelihood + np.log(joint.sum())
+    return chances, likelihood
+
+
+def test_the_fitted_model_has_the_reported_likelihood_and_none_nearby_has_more():
     prices = simulate(2000).close
-    returns = 100 * np.diff(np.log(prices))
-    theirs = regression.MarkovRegression(returns, 2, switching_variance=True).fit()
-    ours = fit_regimes(prices, rate=0.03)
-    likelihood = ours.comparison.log_likelihood.iloc[-1] - returns.size * np.log(100)
-    assert likelihood == pytest.approx(theirs.llf, abs=1.0)  # they start the chain differently
-    deviations = np.sort(theirs.params[-2:]) ** 0.5 / 100
-    assert ours.model.volatilities == pytest.approx(deviations * (365.25 * 5 / 7) ** 0.5, rel=0.005)
+    fit = fit_regimes(prices, rate=0.03)
+    model, step = fit.model, (prices.index[-1] - prices.index[0]).days / 365.25 / 1999
+    (_, out), (back, _) = model.intensities
+    steady = np.array([back, out]) / (back + out)
+    chances, likelihood = hamilton(model, prices, step, steady)
+    assert likelihood == pytest.approx(fit.comparison.log_likelihood.iloc[-1], abs=1e-6)
+    assert chances == pytest.approx(fit.chances.iloc[-1].to_numpy())
+    for key in ("volatilities", "drift"):
+        for scale in (0.97, 1.03):
+            nearby = model.model_copy(update={key: np.array(getattr(model, key)) * scale})
+            assert hamilton(nearby, prices, step, steady)[1] < likelihood
 
 
 def test_nothing_after_the_end_date_is_used():
@@ -70,9 +87,6 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(days, keys, message):
 
 
 def test_the_filter_is_hamiltons_and_finds_the_true_regime():
-    from scipy.linalg import expm
-    from scipy.stats import norm
-
     history, observer, seen = simulate(1500), RegimeFilter(KNOWN), []
     prices, dates = history.close.to_numpy(), history.index.to_numpy().astype("datetime64[D]")
     for day in range(100, 1500):
@@ -81,13 +95,7 @@ def test_the_filter_is_hamiltons_and_finds_the_true_regime():
         observer.observe(state)
         seen.append(state.factors["regime"][0])
     assert np.mean(seen == history.regime[100:]) > 0.93
-    deviations = np.array(KNOWN.volatilities) / 252**0.5
-    means = np.array(KNOWN.drift) / 252 - deviations**2 / 2
-    densities = norm.logpdf(np.diff(np.log(prices))[:, None], means, deviations)
-    transition = expm(np.array([[-1.5, 1.5], [4, -4]]) / 252)
-    assert observer.chances == pytest.approx(
-        filter_forward(densities, transition, np.eye(2)[0])[0][-1]
-    )
+    assert observer.chances == pytest.approx(hamilton(KNOWN, prices, 1 / 252, np.eye(2)[0])[0])
 
 
 @pytest.mark.slow

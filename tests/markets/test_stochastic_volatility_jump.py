@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
+from hedgesim.behaviour.base import Static
+from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.stochastic_volatility_jump import StochasticVolatilityJump
+from hedgesim.mortality.base import NoDeaths
+from hedgesim.pricing.basis import Basis, EngineSettings
+from hedgesim.pricing.pricer import pricer_for
 from hedgesim.state.block import Block
 from tests.support import GMMB, delta, errors_from, of, run, scenario
 
@@ -27,8 +32,8 @@ def test_the_defaults_have_the_annualised_drift_and_a_volatility_of_twelve_perce
     assert np.log(index).std() == pytest.approx(0.12, abs=0.002)
 
 
-@pytest.mark.parametrize("steps", [1, 24])
-def test_puts_match_quantlibs_bates_model(steps):
+def bates_put(strike):
+    """Return QuantLib's value of a two-year put under `WILD`."""
     ql = pytest.importorskip("QuantLib")
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2021)
     rate, dividend = (
@@ -37,13 +42,27 @@ def test_puts_match_quantlibs_bates_model(steps):
     )
     spot, log_mean = ql.QuoteHandle(ql.SimpleQuote(100)), np.log(0.9) - 0.15**2 / 2
     process = ql.BatesProcess(rate, dividend, spot, 0.06, 1.0, 0.04, 0.6, -0.7, 0.8, log_mean, 0.15)
+    put = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + 730)
+    )
+    put.setPricingEngine(ql.BatesEngine(ql.BatesModel(process)))
+    return put.NPV()
+
+
+@pytest.mark.parametrize("steps", [1, 24])
+def test_puts_match_quantlibs_bates_model(steps):
     index = index_at(2, steps, **WILD)
     for strike in (60, 100, 130):
-        put = ql.VanillaOption(
-            ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + 730)
-        )
-        put.setPricingEngine(ql.BatesEngine(ql.BatesModel(process)))
-        assert errors_from(put.NPV(), np.exp(-0.06) * np.maximum(strike - index, 0)) < 3
+        assert errors_from(bates_put(strike), np.exp(-0.06) * np.maximum(strike - index, 0)) < 3
+
+
+@pytest.mark.parametrize("strike", [60, 100, 130])
+def test_the_worlds_own_price_of_a_put_is_quantlibs(strike):
+    model = StochasticVolatilityJump.model_validate(WILD)
+    contract = VariableAnnuity.model_validate(GMMB)
+    pricer = pricer_for(Basis(contract, model, NoDeaths(), Static(), EngineSettings()))
+    put = pricer.on(model.start(Block(1, 0, 1)).state).put(strike, 2.0, ["value"])
+    assert put["value"] == pytest.approx(bates_put(strike), abs=1e-6)
 
 
 def test_jumps_come_in_proportion_to_the_variance_and_keep_the_martingale():
