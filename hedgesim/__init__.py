@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hedgesim.api import check as check
     from hedgesim.api import price as price
     from hedgesim.api import run as run
     from hedgesim.api import save as save
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from hedgesim.workspace import scenarios as scenarios
 
 _HOMES = {
-    "api": ("price", "run", "save"),
+    "api": ("check", "price", "run", "save"),
     "contracts.base": ("Agenda", "Contract", "Policies", "Stage"),
     "instruments.base": ("Instrument", "Security"),
     "markets.base": ("Market",),

@@ -9,6 +9,7 @@ from typing import Any
 from hedgesim.core.errors import InputError, naming
 from hedgesim.core.notes import add
 from hedgesim.studies import storage
+from hedgesim.studies.checking import Check, check_study
 from hedgesim.studies.checkpoints import Checkpoints
 from hedgesim.studies.claims import claiming
 from hedgesim.studies.identity import identity
@@ -42,8 +43,7 @@ def run(
         resume: Take up the blocks that a broken run into `out` had finished.
         progress: Called with the number of paths done and the total.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}, but there must be at least 1")
+    workers = _workers(workers)
     if resume and out is None:
         raise InputError("resume needs out, the folder that the broken run was writing")
     study = load_study(scenario, set)
@@ -54,7 +54,7 @@ def run(
             storage.check_replaceable(Path(out))
             checkpoints = Checkpoints(Path(out), record)
         result = run_study(
-            study, record, Execution(workers or cores(), cluster, checkpoints, resume, progress)
+            study, record, Execution(workers, cluster, checkpoints, resume, progress)
         )
         for note in result.notes:
             add(note)
@@ -77,11 +77,29 @@ def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
         return quote_scenario(study.variants[0].scenario, list(set or ()))
 
 
+def check(
+    scenario: Source, set: Mapping[str, Any] | None = None, *, workers: int | None = None
+) -> Check:
+    """Read and plan a study without running it. The arguments are those of `run`.
+
+    It raises the errors that `run` would raise before its second step.
+    """
+    study = load_study(scenario, set)
+    check_engines(study)
+    return check_study(study, _workers(workers))
+
+
 def save(result: Result, folder: str | os.PathLike[str]) -> None:
     """Store a result with its report. An earlier result in `folder` is replaced."""
     with claiming(Path(folder)):
         storage.check_replaceable(Path(folder))
         _store(result, Path(folder))
+
+
+def _workers(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"workers is {asked}, but there must be at least 1")
+    return asked or cores()
 
 
 def _store(result: Result, folder: Path) -> None:

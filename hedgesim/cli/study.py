@@ -15,6 +15,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key. May be repeated."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use. Default: one a core.")
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
@@ -32,9 +35,7 @@ def run(
             "--out", metavar="DIR", help="The result's folder. Default: a new one in reports."
         ),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes to use. Default: one a core.")
-    ] = None,
+    workers: Workers = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,

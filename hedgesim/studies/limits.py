@@ -22,8 +22,8 @@ _LEAST_ROW = {".parquet": 8, ".csv": 30}
 """Bytes on disk, rounded down, so that a file that would fit is never refused."""
 
 
-def check_size(planned: list[Planned], workers: int) -> None:
-    """`workers` is the number of processes that will run blocks on this machine."""
+def check_size(planned: list[Planned], workers: int) -> float:
+    """Return the bytes needed, with `workers` processes running blocks on this machine."""
     steps = kept = block = engines = 0.0
     for item in planned:
         plan = item.plans[0]
@@ -44,6 +44,7 @@ def check_size(planned: list[Planned], workers: int) -> None:
         "lower simulation.paths, simulation.ledger_paths or --workers, or group a book's policies"
     )
     _check_memory(needed, kept + engines + block * (processes > 0), f"{estimate}: {remedy}")
+    return needed
 
 
 def check_engines(study: Study) -> None:

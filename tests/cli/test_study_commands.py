@@ -96,3 +96,23 @@ def test_init_lays_out_a_workspace_and_keeps_what_is_there(command, tmp_path):
     assert "book.toml" in command("init", "mine")[2]
     assert (tmp_path / "mine/scenarios/book.toml").read_text() == "edited"
     assert "peak-2000" in command("list")[1]
+
+
+def test_check_shows_what_a_run_would_warn_of_and_writes_nothing(command, tmp_path):
+    keys = ["--set", "contract.term=1", "--set", "simulation.seed=2", "--json"]
+    code, printed, asides = command("check", "peak-2000", *keys)
+    found = json.loads(printed)
+    assert (code, asides, list(tmp_path.iterdir())) == (0, "", [])
+    assert found["notes"] == json.loads(command("run", "peak-2000", *keys)[1])["notes"]
+    assert any("seed does nothing" in note["text"] for note in found["notes"])
+    (variant,) = found["variants"]
+    assert (variant["start"], variant["paths"], variant["hedges"]) == ("2000-03-24", 1, 4)
+    assert variant["steps"] == pytest.approx(252, abs=2)
+
+
+def test_check_says_how_inputs_were_read_before_it_refuses(command):
+    code, _, asides = command("check", "peak-2000", "--set", "simulation.horizon=-1")
+    assert code == 2 and "simulation.horizon" in asides
+    keys = ["--set", "hedge.strategy=tips"]
+    code, _, asides = command("check", "peak-2000", *keys)
+    assert code == 2 and asides.index("price index, with dividends") < asides.index("error:")

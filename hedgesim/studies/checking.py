@@ -1,0 +1,113 @@
+"""Read and plan a study without running it, and estimate what the run would take."""
+
+import copy
+import datetime
+from dataclasses import dataclass
+from time import perf_counter
+
+from hedgesim.core import notes
+from hedgesim.core.errors import naming
+from hedgesim.simulation.loop import rehearse, run_block
+from hedgesim.simulation.plan import Plan
+from hedgesim.state.block import Block
+from hedgesim.studies.limits import check_size
+from hedgesim.studies.planning import Planned, plan_study
+from hedgesim.studies.study import Study
+
+_TRIAL_SECONDS = 1.0
+"""About how long the timed trials of all the variants take together."""
+_TRIAL_PATHS = 4000
+
+
+@dataclass(frozen=True)
+class CheckedVariant:
+    name: str
+    engine: str
+    net_liability: float
+    """On the first day."""
+    policies: int
+    hedges: int
+    paths: int
+    steps: int
+    start: datetime.date | None
+    """The first date of sale, in history."""
+    years: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a run would read and do."""
+
+    files: list[str]
+    notes: list[notes.Note]
+    """How each input was read, and every warning that is known before the run."""
+    variants: list[CheckedVariant]
+    workers: int
+    seconds: float
+    """A rough estimate from timing the first steps, without the report."""
+    memory: float
+    """In bytes, over all processes, and rounded up."""
+
+
+def check_study(study: Study, workers: int) -> Check:
+    began, noted = perf_counter(), list[notes.Note]()
+    try:
+        with notes.collect() as noted:
+            planned = plan_study(study)
+            with naming(study.origin):
+                memory = check_size(planned, workers)
+            for item in planned:
+                with naming(study.where(item.variant)):
+                    rehearse(item.plans[0], Block(0, 0, 1))
+            opening, blocks = perf_counter() - began, []
+            for item in planned:
+                with naming(study.where(item.variant)):
+                    blocks += _block_seconds(item, _TRIAL_SECONDS / len(planned))
+    finally:
+        found = list(dict.fromkeys(study.notes + noted))
+        for note in found:  # how a file was read may explain a refusal
+            notes.add(note)
+    seconds = opening + max(sum(blocks) / workers, *blocks)
+    files = [str(file) for file in study.files]
+    return Check(files, found, [_described(item) for item in planned], workers, seconds, memory)
+
+
+def _described(item: Planned) -> CheckedVariant:
+    plan, quote = item.plans[0], item.quotes[0]
+    return CheckedVariant(
+        item.variant.name,
+        quote.engine,
+        quote.net_liability,
+        plan.business.policies,
+        len(plan.hedges),
+        item.paths,
+        plan.times.size - 1,
+        plan.world.calendar.start,
+        plan.horizon,
+    )
+
+
+def _block_seconds(item: Planned, budget: float) -> list[float]:
+    """Scale up a trial of the first block, which keeps the ledger, and one of the last."""
+    blocks = list(item.blocks())
+    (plan, first), (_, last) = blocks[0], blocks[-1]
+    opening = _step_seconds(plan, first, budget / 2)
+    if len(item.plans) > 1 or len(blocks) == 1:
+        return [opening * own.times.size for own, _ in blocks]
+    trial = Block(last.seed, last.number, min(last.paths, _TRIAL_PATHS), last.first)
+    each = _step_seconds(plan, trial, budget / 2) / trial.paths
+    return [x * plan.times.size for x in (opening, *(each * b.paths for _, b in blocks[1:]))]
+
+
+def _step_seconds(plan: Plan, block: Block, budget: float) -> float:
+    """Return the time that a step takes, from ever longer runs of the plan's first steps."""
+    short, steps, spent = copy.copy(plan), 1, 0.0
+    while True:
+        short.times = plan.times[: steps + 1]
+        short.horizon, began = float(short.times[-1]), perf_counter()
+        run_block(short, block)
+        taken = perf_counter() - began
+        spent += taken * (steps > 1)  # the first run may load kernels
+        if steps > 1 and (spent > budget / 3 or short.times.size == plan.times.size):
+            return taken / short.times.size
+        steps *= 4
