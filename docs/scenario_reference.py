@@ -3,18 +3,26 @@
 import datetime
 import inspect
 import json
+import re
 import types
 import typing
+from collections import defaultdict
 from pathlib import Path
 
 from hedgesim.behaviour import BEHAVIOURS
+from hedgesim.behaviour.base import Behaviour
 from hedgesim.contracts import CONTRACTS
+from hedgesim.contracts.base import Contract
 from hedgesim.core.spec import Spec
-from hedgesim.data import sources
+from hedgesim.data.sources import LifeTableSource, SeriesSource, Source
 from hedgesim.instruments import INSTRUMENTS
+from hedgesim.instruments.base import Instrument
 from hedgesim.markets import MARKETS
+from hedgesim.markets.base import Market
 from hedgesim.mortality import MORTALITY
+from hedgesim.mortality.base import Mortality
 from hedgesim.strategies import STRATEGIES
+from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.scenario import Scenario
 
 PAGE = Path(__file__).with_name("scenario.md")
@@ -31,79 +39,127 @@ A `[sweep]` table of `"dotted.key" = [values]` runs every combination, up to 1,0
 whole table, which a `label` key names. Simulated variants step through the union of their dates,
 so that they share their random numbers. `hedgesim price` leaves the sweep out.
 """
-# The key that chooses among them, by the class that stands for any of them.
+# Where each family of tables is described, the key that chooses among them, and the choices.
 CHOICES = {
-    "Contract": ("kind", CONTRACTS),
-    "Market": ("model", MARKETS),
-    "Mortality": ("model", MORTALITY),
-    "Behaviour": ("model", BEHAVIOURS),
-    "Strategy": ("strategy", STRATEGIES),
-    "Instrument": ("kind", INSTRUMENTS),
+    Contract: ("contract", "kind", CONTRACTS),
+    Market: ("market", "model", MARKETS),
+    Mortality: ("mortality", "model", MORTALITY),
+    Behaviour: ("behaviour", "model", BEHAVIOURS),
+    Hedge: ("hedge", "strategy", STRATEGIES),
+    Instrument: ("hedge.instruments", "kind", INSTRUMENTS),
 }
+HOMES = {family: path for family, (path, _, _) in CHOICES.items()}
+CHOSEN = {spec for _, _, registry in CHOICES.values() for _, spec in registry.items()}
 WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", Path: "file"}
 WORDS |= {datetime.date: "date", typing.Any: "object"}
+# Tables that many keys share: their headings, and a key under which to describe what is inside.
+SHARED = {
+    SeriesSource: ("Any series from a file", "market.equity"),
+    LifeTableSource: ("Any life table", "mortality"),
+    Source: ("Any file", ""),
+}
 
 
 class Page:
+    """Each table stands once, under the first key that leads to it. Later keys link to it."""
+
     def __init__(self):
-        self.waiting, self.titles = [], {}
-        for family, (_, registry) in CHOICES.items():
-            for name, spec in registry.items():
-                self.titles.setdefault(spec, f"{family} {name}")
+        self.titles = {Scenario: "Top level"} | {spec: title for spec, (title, _) in SHARED.items()}
+        self.waiting, self.kind_name = [], ""
+        self.paths, self.owners = defaultdict(dict), {}
+        for spec, path in HOMES.items():
+            self.name(spec, path)
 
-    def link(self, spec):
-        if spec.__name__ in CHOICES:
-            return f"[{spec.__name__}](#{spec.__name__.lower()})"
+    def link(self, spec, path, text="table"):
         if spec not in self.titles:
-            taken = spec.__name__ in self.titles.values()
-            module = spec.__module__.rpartition(".")[2]
-            self.titles[spec] = f"{spec.__name__} in {module}" if taken else spec.__name__
-            self.waiting.append(spec)
-        return f"[{self.titles[spec]}](#{self.titles[spec].lower().replace(' ', '-')})"
+            self.name(spec, path)
+        if spec not in self.paths and HOMES.get(spec, path) == path and path:
+            self.waiting += [] if spec in CHOSEN or spec in SHARED else [(spec, path)]
+            self.paths[spec][path] = None
+        elif path and spec in self.paths:
+            self.paths[spec][path] = None
+        anchor = re.sub(r"[^\w -]", "", self.titles[spec].lower()).replace(" ", "-")
+        return f"[{text}](#{anchor})"
 
-    def kind(self, annotation):
+    def name(self, spec, path):
+        title = f"`[[{path}]]`" if path.startswith("hedge") and spec in HOMES else f"`[{path}]`"
+        if path in self.owners:  # another kind of table under the same key
+            is_rival = self.owners[path] == self.kind_name
+            title += " from a file" if is_rival else f" for `{self.kind_name}`"
+        self.titles[spec], self.owners[path] = title, self.kind_name
+        chooser, registry = self.choices(spec)
+        for name, chosen in registry.items():
+            self.titles.setdefault(chosen, f'{title} `{chooser} = "{name}"`')
+
+    @staticmethod
+    def choices(spec):
+        return CHOICES.get(spec, ("", "", {}))[1:]
+
+    def kind(self, annotation, path):
         origin, inner = typing.get_origin(annotation), typing.get_args(annotation)
         if origin is typing.Annotated:
-            return self.kind(inner[0])
+            return self.kind(inner[0], path)
         if origin is typing.Literal:
             return ", ".join(f"`{json.dumps(value)}`" for value in inner)
         if origin in (typing.Union, types.UnionType):
-            return " or ".join(dict.fromkeys(self.kind(k) for k in inner if k is not type(None)))
-        if origin in (list, tuple, dict):
-            return f"{'table' if origin is dict else 'list'} of {self.kind(inner[origin is dict])}"
+            kinds = (self.kind(k, path) for k in inner if k is not type(None))
+            return " or ".join(dict.fromkeys(filter(None, kinds)))
+        if origin is dict:
+            return f"{self.kind(inner[1], f'{path}.NAME')} by name"
+        if origin in (list, tuple):
+            return f"list of {self.kind(inner[0], path)}"
         if inspect.isclass(annotation) and issubclass(annotation, Spec):
-            return self.link(annotation)
+            return self.link(annotation, path)
         return WORDS.get(annotation, "")
 
-    def section(self, spec, title, chooser=None):
+    def section(self, spec, path, level, chooser=None):
+        """Return a table's lines, then those of its kinds and of the tables inside it."""
         spec.model_rebuild()
-        lines = ["", title, "", (spec.__doc__ or "").split("\n")[0].strip()]
+        lines = ["", f"{'#' * level} {self.titles[spec]}", ""]
+        key, registry = self.choices(spec)
+        choice = f"`{key}` is one of {', '.join(f'`{name}`' for name in registry)}."
+        if registry and spec is not Hedge:
+            lines.append(choice)
+        else:
+            lines += self.keys(spec, path, chooser) + (["", choice] if registry else [])
+        inside, self.waiting = self.waiting, []
+        for chosen, name in {spec: name for name, spec in registry.items()}.items():
+            self.kind_name = name
+            lines += self.section(chosen, path, 3, key)
+        for table, where in inside:
+            lines += self.section(table, where, 3 if path else 2)
+        return lines
+
+    def keys(self, spec, path, chooser):
+        lines = [(spec.__doc__ or "").split("\n")[0].strip()]
+        lines[0] += f"<also {id(spec)}>"
         hidden = {chooser, "rule", "behaviour" if spec.__name__ == "Group" else None}
-        parent = next((p for p in spec.__mro__[1:] if p.__module__ == sources.__name__), None)
-        if parent:
-            lines[-1] += f" It also has the keys of {self.link(parent)}."
+        if Source in spec.__mro__[1:]:
+            parent = next(p for p in spec.__mro__[1:] if p in self.titles and issubclass(p, Source))
+            shown = self.titles[parent].lower() if parent in SHARED else self.titles[parent]
+            lines[0] += f" It also has the keys of {self.link(parent, '', shown)}."
             hidden |= set(parent.model_fields) - set(spec.__annotations__)
         fields = {f.alias or key: f for key, f in spec.model_fields.items() if key not in hidden}
         if fields:
             lines += ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for key, field in fields.items():
             meaning = " ".join((field.description or "").split()).replace("|", "\\|")
-            cells = [f"`{key}`", self.kind(field.annotation), default(spec, key, field), meaning]
-            lines.append(f"| {' | '.join(cells)} |")
+            value = self.kind(field.annotation, f"{path}.{key}".lstrip("."))
+            lines.append(f"| `{key}` | {value} | {default(spec, key, field)} | {meaning} |")
         return lines
 
     def text(self):
-        lines = [HEAD.rstrip(), *self.section(Scenario, "## Top level")]
-        for family, (key, registry) in CHOICES.items():
-            names = ", ".join(f"`{name}`" for name in registry)
-            lines += ["", f"## {family}", "", f"`{key}` is one of {names}."]
-            for spec in dict.fromkeys(registry.values()):
-                lines += self.section(spec, f"### {self.titles[spec]}", key)
-        lines += ["", "## Other tables"]
-        while self.waiting:
-            spec = self.waiting.pop(0)
-            lines += self.section(spec, f"### {self.titles[spec]}")
-        return "\n".join(lines) + "\n"
+        lines = [HEAD.rstrip(), *self.section(Scenario, "", 2)]
+        for spec, (_, path) in SHARED.items():
+            lines += self.section(spec, path, 2)
+        others = {id(spec): list(paths)[1:] for spec, paths in self.paths.items()}
+        others = {key: paths for key, paths in others.items() if key not in map(id, SHARED)}
+
+        def also(found):
+            keys = ", ".join(f"`{path}`" for path in others.get(int(found[1]), ()))
+            return keys and f" The same table serves {keys}."
+
+        return re.sub(r"<also (\d+)>", also, "\n".join(lines)) + "\n"
 
 
 def default(spec, key, field):

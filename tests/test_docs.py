@@ -67,6 +67,14 @@ def test_the_scenario_reference_is_current():
     assert script["PAGE"].read_text("utf-8") == script["Page"]().text()
 
 
+def test_the_scenario_references_links_lead_to_its_headings():
+    text = (ROOT / "docs/scenario.md").read_text("utf-8")
+    headings = re.findall(r"^#+ (.*)", text, re.M)
+    anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+    assert len(set(anchors)) == len(anchors)
+    assert set(re.findall(r"\]\(#([^)]*)\)", text)) <= set(anchors)
+
+
 def test_the_public_api_is_listed():
     page = (ROOT / "docs/python.md").read_text("utf-8").partition("## The public API")[2]
     for name in hedgesim.__all__:
