@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hedgesim.api import check as check
     from hedgesim.api import price as price
+    from hedgesim.api import reverse_stress as reverse_stress
     from hedgesim.api import run as run
     from hedgesim.api import save as save
     from hedgesim.behaviour.base import Behaviour as Behaviour
@@ -41,12 +42,13 @@ if TYPE_CHECKING:
     from hedgesim.studies.generate import generate as generate
     from hedgesim.studies.quote import Quote as Quote
     from hedgesim.studies.result import Result as Result
+    from hedgesim.studies.reverse import ReverseStress as ReverseStress
     from hedgesim.studies.storage import load as load
     from hedgesim.workspace import init as init
     from hedgesim.workspace import scenarios as scenarios
 
 _HOMES = {
-    "api": ("check", "price", "run", "save"),
+    "api": ("check", "price", "reverse_stress", "run", "save"),
     "contracts.base": ("Agenda", "Contract", "Policies", "Stage"),
     "instruments.base": ("Instrument", "Security"),
     "markets.base": ("Market",),
@@ -69,6 +71,7 @@ _HOMES = {
     "studies.generate": ("generate",),
     "studies.quote": ("Quote",),
     "studies.result": ("Result",),
+    "studies.reverse": ("ReverseStress",),
     "studies.storage": ("load",),
     "workspace": ("init", "scenarios"),
 }

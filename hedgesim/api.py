@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from hedgesim.studies.limits import check_engines
 from hedgesim.studies.planning import quote_scenario
 from hedgesim.studies.quote import Quote
 from hedgesim.studies.result import Result
+from hedgesim.studies.reverse import ReverseStress, solve_reverse
 from hedgesim.studies.runner import Execution, Progress, run_study
 from hedgesim.studies.study import Source, load_study
 from hedgesim.studies.workers import cores
@@ -87,6 +89,29 @@ def check(
     study = load_study(scenario, set)
     check_engines(study)
     return check_study(study, _workers(workers))
+
+
+def reverse_stress(
+    scenario: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    key: str | None = None,
+    loss: float | None = None,
+    against: str | None = None,
+    hedge: str | None = None,
+    measure: str | None = None,
+    between: tuple[float, float] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ReverseStress:
+    """Find the value of a stress `key` at which a `loss` is reached, with its sampling error.
+
+    `key` to `between` replace those keys of the scenario's `[reverse]`. The rest are as in `run`.
+    """
+    given = {"key": key, "loss": loss, "against": against, "hedge": hedge, "measure": measure}
+    asked = {f"reverse.{n}": x for n, x in (given | {"between": between}).items() if x is not None}
+    trial = partial(run, scenario, workers=workers, progress=progress)
+    return solve_reverse(scenario, {**(set or {}), **asked}, trial)
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hedgesim.cli import calibrate, check, data, fetch, generate, report, study, workspace
+from hedgesim.cli import calibrate, check, data, fetch, generate, report, stress, study, workspace
 from hedgesim.cli.output import err
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import DISK_FULL
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command()(study.run)
 app.command()(study.price)
 app.command()(check.check)
+app.command()(stress.reverse)
 app.command()(report.report)
 app.command()(generate.generate)
 app.command()(data.data)

@@ -14,6 +14,7 @@ from hedgesim.simulation.ledger import Ledger
 from hedgesim.simulation.output import Output, Piece
 from hedgesim.simulation.plan import Plan
 from hedgesim.simulation.run import Run
+from hedgesim.simulation.stress_grid import StressGrid
 from hedgesim.simulation.totals import PROFILE_PATHS, MonthEnds, Profile, Totals
 from hedgesim.state.block import Block
 
@@ -64,4 +65,6 @@ def _watchers(run: Run) -> list[Watcher]:
         watchers.append(MonthEnds(run, totals))
     if run.block.first < PROFILE_PATHS:
         watchers.append(Profile(run))
+    if run.plan.grid:
+        watchers.append(StressGrid(run, run.plan.grid))
     return watchers

@@ -8,6 +8,7 @@ import numpy as np
 
 from hedgesim.markets.base import World
 from hedgesim.markets.paths import MarketPaths
+from hedgesim.markets.shock_grid import ShockGrid
 from hedgesim.markets.shocks import Shocks
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.pricer import Pricer
@@ -48,6 +49,7 @@ class Plan:
     """The paths, counted from the first, that keep a full ledger."""
     attribution: str = "ledger"
     """The paths on which P&L is attributed: `none`, `ledger` or `all`."""
+    grid: ShockGrid | None = None
     times: Array = field(init=False)
     """The time of every tick."""
 

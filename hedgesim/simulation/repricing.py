@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hedgesim.markets.base import Market
-from hedgesim.numerics.arrays import Values
 from hedgesim.pricing.pricer import pricer_for
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.market import MarketState
@@ -23,18 +22,12 @@ class Repricing(NamedTuple):
     after: Valuation
 
 
-def revalued(
-    today: Valuation, models: Models, market: MarketState, growth: Values | None = None
-) -> Valuation:
-    """Return a what-if that shares nothing with `today` but the policies, so it leaves no trace.
-
-    `growth` multiplies the accounts.
-    """
+def revalued(today: Valuation, models: Models, market: MarketState) -> Valuation:
+    """Return a what-if that shares only the policies with `today`, and so leaves no trace."""
     assumed = models.assumed.model_copy()  # another object gets engines of its own
     return Valuation(
         today.liabilities.under(assumed),
         replace(market, is_hypothetical=True),
         pricer_for(today.basis.but(market=assumed)),
         pricer_for(today.quoting.basis.but(market=models.quoting)),
-        growth,
     )

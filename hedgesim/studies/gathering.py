@@ -9,6 +9,7 @@ import pandas as pd
 from hedgesim.core.notes import Note
 from hedgesim.numerics.arrays import Array
 from hedgesim.simulation.output import Columns, Output, Piece
+from hedgesim.simulation.stress_grid import mean_grid
 from hedgesim.strategies.hedge import UNHEDGED
 from hedgesim.studies.planning import Planned
 from hedgesim.studies.workers import Job
@@ -69,7 +70,9 @@ class Gatherer:
             for job, piece in sorted(self._pieces[name], key=lambda pair: pair[0].block.number):
                 hedge = -1 if piece.hedge is None else self._hedges.index(piece.hedge)
                 grouped[job.variant, hedge].append(piece.columns)
-            if reduce := {"profile": _profile, "segments": _means}.get(name):
+            if reduce := {"profile": _profile, "segments": _means, "stress_grid": mean_grid}.get(
+                name
+            ):
                 grouped = {key: [reduce(blocks)] for key, blocks in grouped.items()}
             tables[name] = self._stack([(k, rows) for k in sorted(grouped) for rows in grouped[k]])
         return tables

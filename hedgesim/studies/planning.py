@@ -204,6 +204,7 @@ def _plan(
         scenario.band_step,
         horizon,
         attribution=simulation.attribution,
+        grid=scenario.stress.grid,
     )
 
 

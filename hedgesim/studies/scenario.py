@@ -16,6 +16,7 @@ from hedgesim.behaviour.mass_lapse import MassLapse
 from hedgesim.core.facts import NO_DEATHS, NO_SURRENDER, Facts, idle_if
 from hedgesim.core.spec import NonNegative, Positive, Spec
 from hedgesim.markets.funds import BetaFund, Fund
+from hedgesim.markets.shock_grid import ShockGrid
 from hedgesim.markets.shocks import (
     EquityShock,
     RateShock,
@@ -32,6 +33,7 @@ from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.book.settings import BookSettings
 from hedgesim.studies.cascade import CascadeSettings
 from hedgesim.studies.choices import AnyContract, AnyMarket, AnyMortality
+from hedgesim.studies.reverse_settings import ReverseSettings
 
 _SOURCES = ("file", "embedded", "frame")
 
@@ -64,6 +66,8 @@ class Stress(Spec):
     """A multiplier on the force of mortality."""
     mass_lapse: MassLapse | None = None
     """A wave of surrenders."""
+    grid: ShockGrid | None = None
+    """What instant moves would do on some dates of the run."""
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(not facts.can_surrender, NO_SURRENDER, "lapse_scale")
@@ -141,6 +145,8 @@ class Scenario(Spec):
     """The size of the run."""
     cascade: CascadeSettings | None = None
     """Follow the risk from the policyholder to the hedged insurer."""
+    reverse: ReverseSettings | None = None
+    """A reverse stress test, for `hedgesim reverse`."""
     report: ReportSettings = ReportSettings()
     """What the report measures."""
 
