@@ -156,9 +156,11 @@ class Draw:
 
     def _stress(self):
         at = self.pick(0, 0.5, 1)
+        crash, twist = {"at": at, "change": -0.25}, {1: -0.01, 3: 0.005}
         options = {
-            "equity": {"at": at, "change": -0.25},
-            "rates": {"at": at, "shift": -0.01},
+            "equity": self.pick(crash, [crash, {"at": 1.2, "change": 0.2}]),
+            "rates": {"at": at, "shift": self.pick(-0.01, -0.01 if self.is_book else twist)},
+            "grid": {"at": at, "equity": [-0.2], "rates": [0.01], "volatility": []},
             "volatility": {"at": at, "scale": 1.4},
         }
         if "surrender" in self.contract:
