@@ -65,6 +65,10 @@ class Liabilities(ABC):
         `coarser` engines trade a level of refinement for speed.
         """
 
+    def show_holders(self, old: Market, new: Market) -> None:
+        """Have any policyholders who weigh their actions under `old` use `new` from now on."""
+        return
+
     def exhibits(self) -> dict[str, pd.DataFrame]:
         """Return tables about how it is priced, on the first day of one path."""
         return {}

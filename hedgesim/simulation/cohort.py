@@ -64,6 +64,11 @@ class Group:
 
         return self.with_engines(change)
 
+    def with_holders_under(self, old: Market, new: Market) -> "Group":
+        if self.holder is None or self.holder.basis.market is not old:
+            return self
+        return replace(self, holder=self.holder.under(self.holder.basis.but(market=new)))
+
     def with_engines(self, change: Callable[[Engine], Engine]) -> "Group":
         """Return the group with each engine changed. Shared engines stay shared."""
         engine = change(self.engine)

@@ -73,7 +73,11 @@ class Run:
         self.valuation.forget()
         self._assumed = self._observe()
         if self._assumed is not model or not shift.prices_like(self.market.shift):
-            self.valuation.use(*self._models(self._assumed, self.market.shift))
+            old = self.valuation.quoting.basis.market
+            models = self._models(self._assumed, self.market.shift)
+            self.valuation.use(*models)
+            if models.quoting is not old:
+                self.liabilities.show_holders(old, models.quoting)
         self.valuation.basis.market.complete(self.market)
 
     def _observe(self) -> Market:

@@ -214,6 +214,10 @@ class _Sold(Liabilities):
             cohort.group = cohort.group.assuming(model, coarser)
         return twin
 
+    def show_holders(self, old: Market, new: Market) -> None:
+        for cohort in self._cohorts:
+            cohort.group = cohort.group.with_holders_under(old, new)
+
     def assume(self, model: Market) -> None:
         for cohort in self._cohorts:
             cohort.group = cohort.group.assuming(model)

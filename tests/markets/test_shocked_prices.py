@@ -121,6 +121,15 @@ def test_a_shock_at_the_sale_gives_the_price_in_the_changed_market(contract, mar
     assert run(table).ledger.liability[1] == pytest.approx(wanted, abs=0.03)
 
 
+@pytest.mark.slow
+def test_optimal_holders_follow_a_shock_whatever_the_hedger_assumes():
+    contract = GMMB | {"term": 3, "rider_fee": 0.04, "surrender": {"when": "anniversary"}}
+    stress = {"volatility": {"at": 0.5, "scale": 2}, "rates": {"at": 0.5, "shift": -0.01}}
+    table = scenario(contract, REGIMES, behaviour={"model": "optimal"}, stress=stress)
+    shared, other = (run(table, {"assumed.market": m}).paths for m in ({}, BLACK_SCHOLES))
+    assert other.fees.to_numpy() == pytest.approx(shared.fees)
+
+
 def test_a_crash_can_be_followed_by_a_recovery():
     stress = {
         "equity": [{"at": 1.5, "change": 0.25}, {"at": 0.5, "change": -0.2}],

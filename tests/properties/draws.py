@@ -159,7 +159,7 @@ class Draw:
         crash, twist = {"at": at, "change": -0.25}, {1: -0.01, 3: 0.005}
         options = {
             "equity": self.pick(crash, [crash, {"at": 1.2, "change": 0.2}]),
-            "rates": {"at": at, "shift": self.pick(-0.01, -0.01 if self.is_book else twist)},
+            "rates": {"at": at, "shift": -0.01 if self.world in self.BOOK_WORLDS else twist},
             "grid": {"at": at, "equity": [-0.2], "rates": [0.01], "volatility": []},
             "volatility": {"at": at, "scale": 1.4},
         }

@@ -122,6 +122,10 @@ class _Open(Liabilities):
             totals["gamma"] /= market.index**2
         return totals
 
+    def show_holders(self, old: Market, new: Market) -> None:
+        for policies, _, _ in self._blocks:
+            policies.group = policies.group.with_holders_under(old, new)
+
     def assume(self, model: Market) -> None:
         for policies, _, _ in self._blocks:
             policies.group = policies.group.assuming(model)
