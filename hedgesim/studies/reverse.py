@@ -5,7 +5,7 @@ The size's standard error is the loss's, path by path, over the slope of that fu
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -107,9 +107,25 @@ def _question(source: Source, settings: Mapping[str, Any]) -> ReverseSettings:
     if table.get("sweep"):
         notes.warn("a reverse stress test leaves the sweep out: rerun it with --set 'sweep={}'")
     try:
-        return ReverseSettings.model_validate(table["reverse"])
+        question = ReverseSettings.model_validate(table["reverse"])
     except ValidationError as error:
         raise InputError(explain(error, f"{origin}: reverse")) from None
+    if inner := [key for key in _keys(table) if key.startswith(f"{question.key}.")]:
+        sizes = " or ".join(key for key in inner if not key.endswith(".at"))
+        raise InputError(
+            f"{origin}: {question.key} is a table, which one number would replace: name"
+            f" {sizes or question.key + '.scale'}"
+        )
+    return question
+
+
+def _keys(held: object, key: str = "") -> Iterator[str]:
+    """Yield the dotted key of every value in a table."""
+    if not isinstance(held, Mapping | list):
+        yield key[:-1]
+        return
+    for name, value in held.items() if isinstance(held, Mapping) else enumerate(held):
+        yield from _keys(value, f"{key}{name}.")
 
 
 class _Search:

@@ -83,6 +83,11 @@ def test_history_has_no_sampling_error():
         (LAPSING, {"key": "stress.lapses_scale"}, "unknown key 'lapses_scale'"),
         (LAPSING, {"key": "stress.equity.change"}, "stress.equity.at is missing"),
         (LAPSING, {"hedge": "hedge"}, "no hedge 'hedge'.*hedged"),
+        (
+            scenario(PUT, stress={"rates": {"at": 1, "shift": {"2": 0.01, "10": 0}}}),
+            {"key": "stress.rates.shift"},
+            "is a table, .* name stress.rates.shift.2 or stress.rates.shift.10",
+        ),
         (scenario(PUT), {}, "needs a behaviour with lapse rates"),
     ],
 )
