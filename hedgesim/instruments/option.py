@@ -9,10 +9,11 @@ from pydantic import model_validator
 
 from hedgesim.core.spec import Positive
 from hedgesim.instruments.base import OnIndex, Security
+from hedgesim.numerics import black
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import Prices, combine
-from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.sensitivity import VOLATILITY_POINT, Greeks
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,16 @@ class European(Security):
         bond = prices.cash_flows(np.array([self.expiry]), np.ones(1), greeks)
         shares = prices.delivery(self.expiry, greeks, on)
         return combine((1.0, put), (1.0, shares), (-self.strike, bond))
+
+    def principal(self, market: MarketState) -> Values:
+        return market.of(self.instrument.underlying).level
+
+    def volatility_point(self, prices: Prices) -> Values:
+        """Return Black's vega at the implied volatility, whichever model sets the price."""
+        on, root = self.instrument.underlying, (self.expiry - prices.market.time) ** 0.5
+        deviation = prices.volatility(self.strike, self.expiry, on) * root
+        vega = black.put(prices.forward(self.expiry, on), self.strike, deviation).vega
+        return np.asarray(VOLATILITY_POINT * prices.discount(self.expiry) * root * vega)
 
     def payoff(self, market: MarketState) -> Values:
         gain = market.of(self.instrument.underlying).level - self.strike

@@ -30,8 +30,9 @@ class EngineSettings(Spec):
     seed: NonNegativeInt = 0
     """The seed of those paths."""
     key_rates: list[Annotated[float, Field(gt=0, le=150)]] | None = None
-    """The years of the key rates, which `price` and attribution then report. A strategy that
-    asks without them gets 1, 2, 5, 10, 20 and 30."""
+    """The years of the key rates, which `price` and attribution then report. The default is
+    the maturities with which `greeks` hedges key rates. Failing those, a strategy that asks gets
+    1, 2, 5, 10, 20 and 30."""
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(not facts.engine_simulates, "the engine draws no paths", "paths", "seed")

@@ -100,6 +100,9 @@ class _ModelPrices(Prices):
     def __init__(self, pricer: Pricer, market: MarketState) -> None:
         self.pricer, self.market, self._basis = pricer, market, pricer.basis
 
+    def discounts(self, times: Array) -> Array:
+        return self.pricer.bonds(self.market, times - self.market.time, ())["value"]
+
     def cash_flows(
         self, times: Array, amounts: Array, greeks: Collection[str], curve: str = NOMINAL
     ) -> Greeks:

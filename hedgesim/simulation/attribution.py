@@ -12,6 +12,7 @@ from hedgesim.contracts.base import Stage
 from hedgesim.instruments.base import Security
 from hedgesim.numerics.arrays import Array, Flags, Values
 from hedgesim.numerics.jit import kernel
+from hedgesim.simulation.attribution_margined import MarginedHoldings
 from hedgesim.simulation.attribution_step import Ask, Exposure, Lines, Opening, Step, add
 from hedgesim.simulation.business import EXPERIENCE
 from hedgesim.simulation.clock import Duty
@@ -105,8 +106,10 @@ class Attribution:
         """Values today under the models with which the step began."""
         self._units: dict[object, tuple[Security, Exposure]] = {}
         """One unit of each security that is held, once however many hedges hold it."""
-        self._held: list[list[tuple[object, Array]]] = [[] for _ in run.desks]
+        self._held: list[list[tuple[object, Array | None]]] = [[] for _ in run.desks]
         self._keys: dict[Security, object] = {}
+        self._margined: dict[object, tuple[MarginedHoldings, Exposure]] = {}
+        """Each desk's futures and swaps, as one."""
 
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARK, self._run.clock.all[1:-1], self._ask_early, ISSUE)
@@ -182,19 +185,28 @@ class Attribution:
             for line, before, after in repricings if ask else ():
                 change = after.price(security) - before.price(security)
                 add(lines, line, change * run.market.discount)
+        for key, (holdings, exposure) in self._margined.items():
+            lines = explained[key] = step.explain(exposure, holdings.ask)
+            holdings.explain_carry(lines, run.valuation)
+            for line, before, after in repricings:
+                change = holdings.value(after) - holdings.value(before)
+                add(lines, line, change * run.market.discount)
         return explained
 
     def _close_hedge(self, desk: Desk, side: _Side) -> None:
         """An index's whole gain is `equity`, so it needs no Greeks."""
-        total: Values = 0.0
+        costs = side.change("costs", -desk.account.funding - desk.costs())
+        side.add({"costs": costs})
+        derivatives: Values = 0.0
+        total = costs
         for label, position in desk.positions.items():
-            gain = side.change(f"gain {label}", position.gains() + position.dividends())
-            costs = side.change(f"costs {label}", -position.costs())
-            side.add({"costs": costs})
             if position.instrument.is_spot:
+                gain = side.change(f"gain {label}", position.gains() + position.dividends())
                 side.add({"equity": gain, f"equity.{position.instrument.underlying}": gain})
-            total = total + gain + costs
-        side.close(total, self._run.clock.tick)
+                total = total + gain
+            else:
+                derivatives = derivatives + position.gains()
+        side.close(total + side.change("derivatives", derivatives), self._run.clock.tick)
 
     def _open(self) -> None:
         """Note the exposures with which the next step begins."""
@@ -204,22 +216,24 @@ class Attribution:
         opening = Opening(valuation, market, truths, True, self._by_key_rate)
         self._owed = opening, opening.exposure(self._ask_liability)
         self._earlier = valuation.frozen()
-        self._units, self._quoted = {}, None
+        self._units, self._margined, self._quoted = {}, {}, None
         for desk, held in zip(run.desks, self._held, strict=True):
             held.clear()
-            for position in desk.positions.values():
-                security = position.security
-                if security is None or position.instrument.is_spot:
-                    continue
-                if not position.held.any():
-                    continue
-                if self._quoted is None:
-                    self._quoted = Opening(valuation, market, truths, False, self._by_key_rate)
-                if security not in self._keys:
+            live = [p for p in desk.positions.values() if not p.instrument.is_spot and p.is_held]
+            if not live:
+                continue
+            if self._quoted is None:
+                self._quoted = Opening(valuation, market, truths, False, self._by_key_rate)
+            for position in (p for p in live if not p.instrument.is_margined):
+                if (security := position.security) not in self._keys:
                     self._keys[security] = repr(position.instrument), security.expiry
                 if (key := self._keys[security]) not in self._units:
                     self._units[key] = security, self._quoted.exposure(_asking(security))
                 held.append((key, position.held.copy()))
+            if margined := [p.holding for p in live if p.instrument.is_margined]:
+                holdings = MarginedHoldings(margined, valuation)
+                self._margined[desk] = holdings, holdings.exposure(self._quoted)
+                held.append((desk, None))
 
     def pieces(self) -> Iterator[Piece]:
         run, dates = self._run, self._run.clock.times.size

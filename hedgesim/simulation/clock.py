@@ -74,6 +74,10 @@ class Clock:
             original = error.__cause__ if type(error.__cause__) is type(error) else error
             raise original from original.__cause__
 
+    def interrupt(self, stage: Stage, action: Callable[[], None], rank: int = 0) -> None:
+        """Schedule an event that no timetable foresaw, for later in this tick."""
+        _Due(self._environment, 0, stage * _RANKS + rank).callbacks.append(lambda _: action())
+
     def _repeat(self, duty: Duty) -> Generator[simpy.Event, None, None]:
         environment, priority = self._environment, duty.stage * _RANKS + duty.rank
         for tick in duty.ticks:

@@ -29,6 +29,7 @@ class Ledger:
         self._holdings: dict[tuple[str, str], dict[str, list[Array]]] = defaultdict(
             lambda: defaultdict(list)
         )
+        self._accounts: dict[str, dict[str, list[Array]]] = defaultdict(lambda: defaultdict(list))
 
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARK, self._run.clock.all, self._record, RECORD)
@@ -44,12 +45,15 @@ class Ledger:
             for label, position in desk.positions.items():
                 holding = {
                     "units": position.held,
-                    "price": position.price(),
-                    "cash": position.received - position.spent,
+                    "price": position.quote(),
+                    "value": position.asset(),
+                    "cash": position.cash(),
                     "dividends": position.dividends(),
-                    "costs": position.costs(),
+                    "costs": position.costs,
                 }
                 self._keep(self._holdings[desk.hedge.name, label], holding)
+            balances = {"funding": desk.account.funding, "margin": desk.account.initial_margin()}
+            self._keep(self._accounts[desk.hedge.name], balances)
 
     def _keep(self, rows: dict[str, list[Array]], today: dict[str, Array]) -> None:
         for name, values in today.items():
@@ -78,24 +82,24 @@ class Ledger:
 
         lines = {name: paid(self._flows[name]) for name in ("fees", "charges")}
         lines["claims"] = 0.0 - paid(self._flows["claims"])
-        dividends, costs, traded, hedge_value = np.zeros((4, *discount.shape))
+        dividends, costs, funding, traded, hedge_value, margin = np.zeros((6, *discount.shape))
+        if desk:
+            funding -= paid(self._accounts[desk.hedge.name]["funding"])
+            margin += self._accounts[desk.hedge.name]["margin"]
         gains: _Tables = {}
         holdings: _Tables = {}
         for label in desk.positions if desk else ():
             assert desk is not None
             rows = self._holdings[desk.hedge.name, label]
-            units, price, cash = (
-                np.array(rows["units"]),
-                np.array(rows["price"]),
-                paid(rows["cash"]),
-            )
+            units, price, value = (np.array(rows[name]) for name in ("units", "price", "value"))
+            cash = paid(rows["cash"])
             holdings |= {f"units_{label}": units, f"price_{label}": price}
-            gains[f"gain_{label}"] = change(units * price) + cash
-            hedge_value += units * price
+            gains[f"gain_{label}"] = change(value) + cash
+            hedge_value += value
             traded += cash
             dividends += paid(rows["dividends"])
             costs -= paid(rows["costs"])
-        lines |= {"dividends": dividends, "costs": costs}
+        lines |= {"dividends": dividends, "costs": costs, "funding": funding}
         cash = np.cumsum((sum(lines.values()) + traded) * discount, axis=0) / discount
         interest = np.zeros_like(cash)
         interest[1:] = cash[:-1] * (discount[:-1] / discount[1:] - 1)
@@ -106,6 +110,8 @@ class Ledger:
         balances = {"cash": cash, "hedge_value": hedge_value}
         balances["surplus"] = cash + hedge_value - state["liability"]
         balances["change"] = np.sum(list(lines.values()), axis=0)
+        own = np.cumsum((traded + dividends + costs + funding) * discount, axis=0) / discount
+        balances |= {"initial_margin": margin, "liquidity": own - margin}
         memos = {name: paid(self._flows[name]) for name in EXPERIENCE}
         if "sale" in self._flows:
             memos["new_business"] = paid(self._flows["sale"])

@@ -13,7 +13,7 @@ from hedgesim.markets.shocks import Shocks
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.pricer import Pricer
 from hedgesim.simulation.business import Business
-from hedgesim.simulation.desk import hedge_times
+from hedgesim.simulation.schedule import Steps, hedge_times
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT, Calendar, Frequency, union
 from hedgesim.strategies.hedge import Hedge
@@ -60,8 +60,12 @@ class Plan:
             self.business.times(calendar, horizon),
             self.shocks.times if self.shocks else np.empty(0),
             *(overlay.times(calendar, horizon) for overlay in self.overlays),
-            *(hedge_times(hedge, calendar, horizon, term, self.band_step) for hedge in self.hedges),
+            *(hedge_times(hedge, calendar, horizon, term, self.steps) for hedge in self.hedges),
         )
+
+    @property
+    def steps(self) -> Steps:
+        return Steps(self.step, self.band_step)
 
     def tick_at(self, *schedules: Array) -> None:
         """Set the clock to tick at these times, as far as the horizon."""

@@ -1,132 +1,280 @@
 """A hedge's holding of one instrument, and the cash that it has moved."""
 
-from typing import NamedTuple
+from collections import deque
 
 import numpy as np
 
-from hedgesim.instruments.base import Instrument, Security
+from hedgesim.instruments.base import Additive, Instrument, Issue, Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.jit import kernel
 from hedgesim.simulation.business import Log
+from hedgesim.simulation.tariff import Tariff
 from hedgesim.simulation.valuation import Valuation
-from hedgesim.state.calendar import INSTANT, Calendar, multiples
-
-
-class Issue(NamedTuple):
-    """The times of one issue of an instrument."""
-
-    bought: float
-    expiry: float
-    coupons: Array
-
-
-def issues(instrument: Instrument, calendar: Calendar, term: float) -> list[Issue]:
-    """Return every issue that a hedge lasting `term` years buys."""
-    if instrument.is_spot:
-        return [Issue(0.0, np.inf, np.empty(0))]
-    maturity = instrument.maturity or term
-    period = maturity if instrument.roll is True else min(instrument.roll, maturity)
-    bought = multiples(1 / period, term - 10 * INSTANT) if period else np.zeros(1)
-    return [
-        Issue(
-            float(calendar.times(year)),
-            float(calendar.times(year + maturity)),
-            calendar.times(year + instrument.coupon_years(maturity)),
-        )
-        for year in bought
-    ]
+from hedgesim.state.calendar import INSTANT
 
 
 class Position:
-    """Amounts are running totals of present values, so nothing is done between trades."""
+    """Amounts are running totals of present values, so nothing is done between trades.
+
+    A trade adds units of `security` to `holding`, and pays their value. A margined holding counts
+    as cash, since its change in value is exchanged as it arises.
+    """
 
     def __init__(
-        self,
-        instrument: Instrument,
-        cost: float,
-        fixed_cost: float,
-        valuation: Valuation,
-        log: Log | None,
+        self, instrument: Instrument, tariff: Tariff, valuation: Valuation, log: Log | None
     ) -> None:
         self.instrument, self.label = instrument, instrument.label
-        self.security: Security | None = None
-        """The current issue, or None once it has expired."""
-        self._cost, self._fixed_cost, self._valuation, self._log = cost, fixed_cost, valuation, log
+        self.is_open = False
+        """Whether it can be traded, as it can from its issue until its expiry."""
+        self._security: Security
+        self._tariff, self._valuation, self._log = tariff, valuation, log
         self._market = market = valuation.market
         self._index = market.of(instrument.underlying)
         self._earns_dividends = instrument.is_spot and self._index.pays_dividends
         self.held, self.spent, self.received = np.zeros((3, market.paths))
         self.turnover, self.trades = np.zeros((2, market.paths))
-        self._fixed_costs, self._dividends_missed = np.zeros((2, market.paths))
+        self.run_off: Values = 0.0
+        """The units that have left `held` by maturing, while later ones ran on."""
+        self._other_costs, self._dividends_missed, self._nothing = np.zeros((3, market.paths))
+
+    @property
+    def security(self) -> Security:
+        """What a trade buys today."""
+        return self._security
+
+    @property
+    def holding(self) -> tuple[Values, Security]:
+        """All that is held, as units of one security."""
+        return self.held, self._security
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.held.any())
+
+    # Its life
 
     def issue(self, issue: Issue) -> None:
         """Sell what is left of the last issue, and take up a new one."""
-        self.close()
-        self.security = self.instrument.issue(self._market, issue.expiry, issue.coupons)
+        kept = self.held.copy() if self.instrument.rolls_itself and self.is_held else None
+        spread = None if kept is None else self._tariff.per_roll(self.principal())
+        if self.is_held:
+            self._trade(self._nothing, spread)
+        self._security = self.instrument.offer(self._valuation.prices, issue.expiry, issue.coupons)
+        self.is_open = True
+        if kept is not None:
+            self._trade(kept, None if spread is None else 0.0)
 
-    def price(self) -> Array:
-        if self.security is None:
-            return np.zeros(self._market.paths)
-        return self._valuation.price(self.security)
+    def coupon(self) -> None:
+        self._receive("coupon", self._security.coupon(self._market))
 
-    def notional(self) -> Values:
-        """Return the value of a unit, as costs, bands and limits count it."""
-        assert self.security is not None
-        stated = self.security.notional(self._market)
-        return np.abs(self.price() if stated is None else stated)
+    def settle(self) -> None:
+        if self.is_open:
+            paid, self._security = self._security.settle(self._valuation.prices)
+            if paid is not None:
+                self._receive("settlement", paid)
+
+    def expire(self) -> None:
+        self._receive("expiry", self._security.payoff(self._market))
+        self.held[:], self.is_open = 0.0, False
+
+    def _receive(self, event: str, per_unit: Values) -> None:
+        amount = self.held * per_unit
+        self.received += amount * self._market.discount
+        if self._log:
+            self._log(event, self.label, units=self.held, price=per_unit, amount=amount)
+
+    # Trading
 
     def trade_to(self, target: Array) -> None:
-        assert self.security is not None
-        market, price = self._market, self.price()
+        self._trade(target)
+
+    def cut_to(self, share: Array) -> None:
+        """Sell all but a share of the holding, on each path."""
+        kept = share * self.held
+        if lot := self.instrument.lot:
+            kept = lot * np.trunc(kept / lot)
+        self._trade(kept)
+
+    def close(self) -> None:
+        if self.is_held:
+            self.cut_to(self._nothing)
+
+    def _trade(self, target: Array, cost: Values | None = None) -> None:
+        """`cost` is for each unit, in place of the usual."""
+        market, tariff, price = self._market, self._tariff, self.price()
         stated = self.security.notional(market)
-        notional = price if stated is None else np.full(market.paths, stated, float)
-        if self._earns_dividends or self._fixed_cost or self._log:
+        notional = price if stated is None else stated + self._nothing
+        is_plain = tariff.is_plain and cost is None
+        if self._earns_dividends or self._log or tariff.fixed or not is_plain:
             units = target - self.held
             if self._earns_dividends:
                 self._dividends_missed += units * self._index.dividends
-            if self._fixed_cost:
-                self._fixed_costs += self._fixed_cost * (units != 0) * market.discount
-            if self._log:
-                cost = self._cost * np.abs(units * notional) + self._fixed_cost * (units != 0)
-                self._log(
-                    "trade", self.label, units=units, price=price, amount=units * price, cost=cost
-                )
+            if self._log or tariff.fixed or not is_plain:
+                if cost is None:
+                    cost = tariff.per_unit(self.security, np.abs(notional), self.principal())
+                self._charge(units, np.abs(units) * cost, units * price, notional)
         totals = self.held, self.spent, self.turnover, self.trades
         _book(target, price, notional, market.discount, *totals)
 
-    def close(self) -> None:
-        if self.held.any():
-            self.trade_to(np.zeros_like(self.held))
-
-    def coupon(self) -> None:
-        if self.security is not None:
-            self._receive("coupon", self.security.coupon(self._market))
-
-    def expire(self) -> None:
-        assert self.security is not None
-        self._receive("expiry", self.security.payoff(self._market))
-        self.held[:], self.security = 0.0, None
-
-    def _receive(self, event: str, per_unit: Values) -> None:
-        self.received += self.held * per_unit * self._market.discount
+    def _charge(self, units: Array, cost: Array, paid: Array, notional: Values) -> None:
+        """Log a trade, and keep whatever of its cost the turnover does not give."""
+        tariff = self._tariff
+        if tariff.fixed:
+            cost = cost + tariff.fixed * (units != 0)
+        if tariff.fixed or not tariff.is_plain:
+            self._add_cost(cost, np.abs(units * notional))
         if self._log:
-            amount = self.held * per_unit
-            self._log(event, self.label, units=self.held.copy(), price=per_unit, amount=amount)
+            self._log("trade", self.label, units=units, price=self.quote(), amount=paid, cost=cost)
+
+    def _add_cost(self, cost: Array, traded: Array) -> None:
+        self._other_costs += (cost - self._tariff.share * traded) * self._market.discount
+
+    # Today's figures
+
+    def price(self) -> Array:
+        """Return what a trade pays for one unit."""
+        return self._valuation.price(self._security) if self.is_open else self._nothing
+
+    def quote(self) -> Array:
+        """Return its price as the market states it: a swap's is the par rate."""
+        quoted = self.security.quote(self._valuation.prices) if self.is_open else None
+        return self.price() if quoted is None else quoted + self._nothing
+
+    def notional(self) -> Values:
+        """Return the value of a unit, as costs, bands and limits count it."""
+        stated = self.security.notional(self._market)
+        return np.abs(self.price() if stated is None else stated)
+
+    def principal(self) -> Values:
+        stated = self.security.principal(self._market)
+        return np.abs(self.price() if stated is None else stated)
+
+    def cost_share(self) -> Values:
+        """Return the cost of a trade, as a share of `notional`."""
+        if self._tariff.is_plain or not self.is_open:
+            return self._tariff.share
+        notional = np.maximum(self.notional(), 1e-300)
+        return self._tariff.per_unit(self.security, notional, self.principal()) / notional
+
+    def value(self) -> Array:
+        if not self.is_held:
+            return self._nothing
+        units, security = self.holding
+        return units * self._valuation.price(security)
+
+    def asset(self) -> Array:
+        """Return the part of the holding's value that is not yet cash."""
+        return self._nothing if self.instrument.is_margined else self.value()
+
+    def margin(self, units: Array) -> Array:
+        """Return the initial margin on a position."""
+        if not (self.is_open and (share := self.instrument.initial_margin)):
+            return self._nothing
+        return share * self.notional() * np.abs(units)
+
+    # Present values so far
 
     def gains(self) -> Array:
-        """Return the gain so far from price changes and coupons, less the cost of funding."""
+        """Return the gain from price changes and coupons, less interest on what was paid."""
         gains = self.received - self.spent
-        if self.held.any():
-            gains += self.held * self.price() * self._market.discount
-        return np.asarray(gains)
+        if self.is_held:
+            gains += self.value() * self._market.discount
+        return gains
+
+    def cash(self) -> Array:
+        """Return the cash from trades, coupons and variation margin."""
+        return self.gains() if self.instrument.is_margined else self.received - self.spent
 
     def dividends(self) -> Array:
         if not self._earns_dividends:
-            return np.zeros(self._market.paths)
-        return np.asarray(self.held * self._index.dividends - self._dividends_missed)
+            return self._nothing
+        return self.held * self._index.dividends - self._dividends_missed
 
+    @property
     def costs(self) -> Array:
-        return np.asarray(self._cost * self.turnover + self._fixed_costs)
+        return self._tariff.share * self.turnover + self._other_costs
+
+
+class LadderPosition(Position):
+    """A position in which each trade is a new issue at par, and the earlier ones run on.
+
+    `held` is the net notional still running, and the holding is one unit of the sum of the issues.
+    """
+
+    def __init__(
+        self,
+        instrument: Instrument,
+        tariff: Tariff,
+        valuation: Valuation,
+        log: Log | None,
+        dates: Array,
+        payments: Array,
+    ) -> None:
+        """`payments` has the coupon dates of an issue on each of `dates`."""
+        super().__init__(instrument, tariff, valuation, log)
+        self.is_open, self._dates, self._payments = True, dates, payments
+        self._offered: tuple[float, Additive] | None = None
+        self._ladder: Additive | None = None
+        self._maturing: deque[tuple[float, Array]] = deque()
+
+    @property
+    def security(self) -> Additive:
+        now = self._market.time
+        if self._offered is None or self._offered[0] != now:
+            coupons = self._payments[self._dates.searchsorted(now + INSTANT) - 1]
+            offered = self.instrument.offer(self._valuation.prices, coupons[-1], coupons)
+            assert isinstance(offered, Additive)
+            self._offered = now, offered
+        return self._offered[1]
+
+    @property
+    def holding(self) -> tuple[Values, Security]:
+        return (0.0, self.security) if self._ladder is None else (1.0, self._ladder)
+
+    @property
+    def is_held(self) -> bool:
+        return self._ladder is not None
+
+    def price(self) -> Array:
+        return self._nothing
+
+    def settle(self) -> None:
+        if self._ladder is None:
+            return
+        ladder = self._ladder.settle(self._valuation.prices)[1]
+        assert isinstance(ladder, Additive)
+        self._ladder = ladder
+        while self._maturing and self._maturing[0][0] < self._market.time + INSTANT:
+            units = self._maturing.popleft()[1]
+            self.held -= units
+            self.run_off = self.run_off + units
+            if self._log:
+                self._log("expiry", self.label, units=units)
+
+    def trade_to(self, target: Array) -> None:
+        if not (units := target - self.held).any():
+            return
+        new = self.security
+        self._ladder = new.times(units) if self._ladder is None else self._ladder.plus(units, new)
+        self._maturing.append((new.expiry, units))
+        self._trade(target)
+
+    def cut_to(self, share: Array) -> None:
+        """Unwind the same share of every issue, at market."""
+        if self._ladder is None:
+            return
+        sold, discount = 1 - share, self._market.discount
+        units, paid, size = -sold * self.held, -sold * self.value(), np.abs(self.held)
+        cost = sold * self._tariff.per_unit(self._ladder, size, size)
+        self._charge(units, cost, paid, 1.0)
+        self.spent += paid * discount
+        self.turnover += np.abs(units) * discount
+        self.trades += units != 0
+        self.held *= share
+        self._maturing = deque((time, share * units) for time, units in self._maturing)
+        self._ladder = self._ladder.times(share)
+        if not share.any():
+            self._ladder, self._maturing = None, deque()
 
 
 @kernel

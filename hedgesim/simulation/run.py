@@ -48,7 +48,7 @@ class Run:
         self.valuation.use(*self._models(self._assumed, self.market.shift))
         self.shown: list[Piece] = []
         """The tables that strategies have added."""
-        desk = partial(Desk, business=plan.business, step=plan.band_step, clock=self.clock)
+        desk = partial(Desk, business=plan.business, steps=plan.steps, clock=self.clock)
         self.desks = [
             desk(
                 hedge,
@@ -133,5 +133,5 @@ class Run:
             "liability": 0.0 - owed * self.market.discount,
         }
         nothing = np.zeros(self.block.paths)
-        lines = {UNHEDGED: common | {"dividends": nothing, "costs": nothing}}
+        lines = {UNHEDGED: common | {"dividends": nothing, "costs": nothing, "funding": nothing}}
         return lines | {desk.hedge.name: common | desk.lines() for desk in self.desks}

@@ -11,7 +11,7 @@ from hedgesim.core.registry import suggest
 from hedgesim.instruments.base import Security
 from hedgesim.markets.base import Market
 from hedgesim.mortality.stochastic import greek_names
-from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.bumps import bumps
 from hedgesim.pricing.pricer import Pricer, pricer_for
@@ -19,6 +19,7 @@ from hedgesim.simulation import account_greeks
 from hedgesim.simulation.business import Liabilities
 from hedgesim.simulation.key_rate_ladder import Ladder
 from hedgesim.state.market import MarketState
+from hedgesim.state.prices import Prices
 from hedgesim.state.sensitivity import Greeks, every_index
 
 _ALWAYS = ("value", "delta", "gamma")
@@ -50,6 +51,7 @@ class _Kept:
     names: dict[str, str]
     """Each Greek of the liability, with its shortest name."""
     unit_names: dict[str, str]
+    zeros: Array
     twins: dict[object, _Twin] = field(default_factory=dict)
     ladders: dict[bool, Ladder] = field(default_factory=dict)
     bases_asked: set[bool] = field(default_factory=lambda: {False})
@@ -81,7 +83,8 @@ class Valuation:
         short, basis = every_index(list(self.market.indices)), self.basis
         own = offered(self.liabilities.greeks, basis, self.market)
         of_units = offered((*_OFTEN_ZERO, *greek_names(basis.mortality)), basis, self.market)
-        return _Kept({n: short.get(n, n) for n in own}, {n: short.get(n, n) for n in of_units})
+        names, unit_names = ({n: short.get(n, n) for n in each} for each in (own, of_units))
+        return _Kept(names, unit_names, read_only(np.zeros(self.market.paths)))
 
     @property
     def basis(self) -> Basis:
@@ -182,6 +185,11 @@ class Valuation:
         """Return figures for one unit under the model that sets its price."""
         return self._unit(self.quoting, security, greeks)
 
+    @property
+    def prices(self) -> Prices:
+        """Today's prices, at which instruments trade."""
+        return self.quoting.on(self.market)
+
     def price(self, security: Security) -> Array:
         if security.instrument.is_spot:
             return self.market.of(security.instrument.underlying).level
@@ -192,9 +200,9 @@ class Valuation:
         if missing := [name for name in greeks if name not in known]:
             found = security.figures(pricer.on(self.market), set(missing) - {"value"})
             for name in missing:
-                figure = found.get(name, 0.0)
-                is_full = np.shape(figure)[-1:] == (paths,)
-                known[name] = np.asarray(figure) if is_full else _spread(figure, paths)
+                figure = found.get(name)
+                known[name] = self._kept.zeros if figure is None else _by_path(figure, paths)
+            known.setdefault("value", _by_path(found["value"], paths))
         return {name: known[name] for name in greeks}
 
     # What-ifs
@@ -233,5 +241,7 @@ class Valuation:
         return Valuation(twin.liabilities, self.market, *pricers, self._growth, self._kept)
 
 
-def _spread(figure: Values, paths: int) -> Array:
+def _by_path(figure: Values, paths: int) -> Array:
+    if isinstance(figure, np.ndarray) and figure.shape[-1:] == (paths,):
+        return figure
     return np.full((*np.shape(figure)[:-1], paths), figure, float)

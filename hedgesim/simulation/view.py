@@ -17,10 +17,13 @@ from hedgesim.numerics.arrays import (
     read_only,
 )
 from hedgesim.pricing.basis import Basis
+from hedgesim.simulation.cash import CashAccount
 from hedgesim.simulation.output import Piece, columns_of
 from hedgesim.simulation.position import Position
 from hedgesim.simulation.valuation import Valuation
+from hedgesim.state.calendar import INSTANT, Calendar, Frequency
 from hedgesim.state.market import MarketState
+from hedgesim.state.prices import combine
 from hedgesim.state.sensitivity import Greeks
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.strategies.view import View
@@ -38,17 +41,21 @@ class DeskView(View):
         self,
         hedge: Hedge,
         positions: dict[str, Position],
+        account: CashAccount,
+        calendar: Calendar,
         valuation: Valuation,
         premium: float,
         end: float,
         shown: list[Piece] | None,
     ) -> None:
-        self._hedge, self._positions, self._valuation = hedge, positions, valuation
+        self._positions, self._valuation = positions, valuation
         self._end, self._shown = end, shown
         self.name, self.premium, self.memory = hedge.name, premium, {}
+        self._account, self._calendar, self.ratio = account, calendar, hedge.ratio
+        self._schedules: dict[Frequency, Array] = {}
 
-    def today(self) -> Self:
-        market = self._valuation.market
+    def today(self, rolled: frozenset[str]) -> Self:
+        market, self.rolled = self._valuation.market, rolled
         self.time, self.years_left, self.date = market.time, self._end - market.time, market.date
         return self
 
@@ -87,11 +94,24 @@ class DeskView(View):
 
     @property
     def held(self) -> Mapping[str, Array]:
-        return {label: read_only(self._positions[label].held) for label in self.securities}
+        return {label: read_only(p.held) for label, p in self._positions.items() if p.is_open}
+
+    @property
+    def cash(self) -> Array:
+        return self._account.liquidity()
+
+    @property
+    def initial_margin(self) -> Array:
+        return self._account.initial_margin()
+
+    def period(self, frequency: Frequency) -> int:
+        if frequency not in self._schedules:
+            self._schedules[frequency] = self._calendar.every(frequency, self._end)
+        return int(self._schedules[frequency].searchsorted(self.time + INSTANT))
 
     @property
     def securities(self) -> Mapping[str, Security]:
-        return {label: p.security for label, p in self._positions.items() if p.security is not None}
+        return {label: p.security for label, p in self._positions.items() if p.is_open}
 
     @property
     def greeks(self) -> tuple[str, ...]:
@@ -101,24 +121,32 @@ class DeskView(View):
         return _locked(self._valuation.liability(greeks or ("value",), gross))
 
     def instrument(self, label: str, *greeks: str) -> Greeks:
-        return _locked(self._valuation.instrument(self._security(label), greeks or ("value",)))
+        security = self._position(label).security
+        return _locked(self._valuation.instrument(security, greeks or ("value",)))
+
+    def holding(self, label: str, *greeks: str) -> Greeks:
+        units, security = self._position(label).holding
+        return combine((units, self._valuation.instrument(security, greeks or ("value",))))
 
     def price(self, label: str) -> Array:
-        price: Array = read_only(self._valuation.price(self._security(label)))
+        price: Array = read_only(self._valuation.price(self._position(label).security))
         return price
 
-    def _security(self, label: str) -> Security:
-        if label not in (securities := self.securities):
-            raise InputError(f"{label!r} cannot be traded today, only {', '.join(securities)}")
-        return securities[label]
+    def notional(self, label: str) -> Values:
+        return read_only(self._position(label).principal())
+
+    def _position(self, label: str) -> Position:
+        if label not in self._positions or not self._positions[label].is_open:
+            raise InputError(f"{label!r} cannot be traded today, only {', '.join(self.held)}")
+        return self._positions[label]
 
     def bond(self, years: float) -> Array:
         return self._valuation.instrument(
             Bond().issue(self._valuation.market, self.time + years, np.empty(0)), ("value",)
         )["value"]
 
-    def cost(self, label: str) -> float:
-        return self._hedge.cost_of(label)
+    def cost(self, label: str) -> Values:
+        return self._positions[label].cost_share()
 
     def shifted(self, growth: Values = 1.0, on: str | None = None, **factors: object) -> View:
         twin = copy.copy(self)
@@ -129,7 +157,7 @@ class DeskView(View):
         if not (name.isidentifier() and name.isascii()) or name in _RESERVED:
             raise InputError(f"a table cannot be called {name!r}: choose another plain word")
         if self._shown is not None:
-            self._shown.append(Piece(name, self._hedge.name, columns_of(table)))
+            self._shown.append(Piece(name, self.name, columns_of(table)))
 
     @property
     def is_shown(self) -> bool:

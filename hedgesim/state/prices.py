@@ -45,6 +45,10 @@ class Prices(ABC):
         return by_index(kind, on or self.market.first, list(self.market.indices))
 
     @abstractmethod
+    def discounts(self, times: Array) -> Array:
+        """Return the value today of 1 at each time, by (date, path) or (date, 1)."""
+
+    @abstractmethod
     def cash_flows(
         self, times: Array, amounts: Array, greeks: Collection[str], curve: str = NOMINAL
     ) -> Greeks:

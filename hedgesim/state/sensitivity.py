@@ -14,7 +14,7 @@ from hedgesim.numerics.arrays import Array, Values
 Greeks: TypeAlias = dict[str, Array]
 """A value and its sensitivities, by name. docs/plug-ins.md lists the names."""
 
-BASIS_POINT = 1e-4
+BASIS_POINT, VOLATILITY_POINT = 1e-4, 0.01
 BY_INDEX = ("delta", "gamma", "vega")
 DEFAULT_KEY_RATES = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
 

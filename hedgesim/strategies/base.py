@@ -30,6 +30,10 @@ class Strategy(Spec):
         """Return the instruments that it may hold. The loop issues, rolls and settles them."""
         return [Index()]
 
+    def key_rates(self) -> Collection[float]:
+        """Return the years of the key rates that it wants, for when the scenario names none."""
+        return ()
+
     def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
         """Return why it cannot hedge `basis` with an engine that gives `greeks`, as a clause."""
         return None

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -22,6 +22,7 @@ from hedgesim.instruments.base import Index, Instrument, parse
 from hedgesim.state.calendar import PER_YEAR, Frequency
 from hedgesim.strategies import STRATEGIES
 from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.strategies.costs import Cost, check_costs, cost_of, parse_costs
 from hedgesim.strategies.view import View
 
 UNHEDGED = "unhedged"
@@ -59,14 +60,23 @@ class Hedge(Spec):
     """Trading days from a decision to its trade."""
     ratio: NonNegative = 1.0
     """The share of the strategy's positions that is held."""
-    cost: Share | dict[str, Share] = 0.0
-    """The share of the value traded that a trade costs, or a table of them by instrument."""
+    cost: Share | Cost | dict[str, Share | Cost] = 0.0
+    """The share of the value traded that a trade costs, or a quote such as `{ bp = 1 }`, or a
+    table of either by an instrument's name or kind, with `default` for the rest."""
+    calm_volatility: Annotated[float, Field(gt=0, le=3)] | None = None
+    """The volatility up to which `cost` holds. Above it, costs widen in proportion."""
     fixed_cost: NonNegative = 0.0
     """A further amount that each trade costs."""
     minimum_trade: NonNegative = 0.0
     """Skip trades of less than this value, except to close or to keep within the limit."""
     position_limit: Positive | None = None
     """The most that a rebalance may leave in one instrument, long or short, in value."""
+    funding_spread: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The yearly spread over the cash rate that the desk pays on cash that it has drawn."""
+    liquidity_limit: NonNegative | None = None
+    """The most cash that the desk may draw. A breach is a margin call, which cuts positions."""
+    liquidity_buffer: Share = 0.1
+    """The share of `liquidity_limit` that a margin call frees, and that trades leave unused."""
 
     @model_validator(mode="before")
     @classmethod
@@ -104,6 +114,11 @@ class Hedge(Spec):
             raise ValueError("should be a period such as 'weekly', or a whole number of days")
         return given
 
+    @field_validator("cost", mode="before")
+    @classmethod
+    def _share_or_quote(cls, given: Any) -> Any:
+        return parse_costs(given)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.name == UNHEDGED:
@@ -114,6 +129,10 @@ class Hedge(Spec):
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(self.rebalance == "never", "the hedge trades only at the start", "band")
+        idle |= idle_if(not self.cost, "there is no cost to widen", "calm_volatility")
+        idle |= idle_if(
+            self.liquidity_limit is None, "there is no liquidity_limit", "liquidity_buffer"
+        )
         held = [key for key in type(self).model_fields if key not in ("name", "strategy", "ratio")]
         return idle | idle_if(not self.ratio, "its ratio is 0", *set(held) - {"rule", "rebalance"})
 
@@ -125,8 +144,7 @@ class Hedge(Spec):
             raise InputError("its strategy names no instrument to trade")
         if twice := [label for label in labels if labels.count(label) > 1]:
             raise InputError(f"two instruments are called {twice[0]!r}: give each a name")
-        if isinstance(self.cost, dict) and set(self.cost) != set(labels):
-            raise InputError(f"a table of costs must name exactly {', '.join(labels)}")
+        check_costs(self.cost, hedge.instruments)
         return hedge
 
     @model_serializer(mode="wrap")
@@ -140,5 +158,5 @@ class Hedge(Spec):
         with plugins.blame(f"the strategy {self.strategy}", "when it named its instruments"):
             return [parse(instrument) for instrument in self.rule.trades()]
 
-    def cost_of(self, label: str) -> float:
-        return self.cost[label] if isinstance(self.cost, dict) else self.cost
+    def cost_of(self, label: str) -> float | Cost:
+        return cost_of(self.cost, next(item for item in self.instruments if item.label == label))

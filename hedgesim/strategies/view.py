@@ -9,6 +9,7 @@ from hedgesim.instruments.base import Security
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.basis import Basis
+from hedgesim.state.calendar import Frequency
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
 
@@ -34,6 +35,10 @@ class View(ABC):
     """The size of the business that is hedged."""
     memory: dict[str, Any]
     """Yours to fill. It lasts from one rebalance to the next on the same paths."""
+    ratio: float
+    """The hedge's `ratio`, by which the units that a strategy asks for are multiplied."""
+    rolled: frozenset[str]
+    """The instruments that were sold today for a new issue, of which nothing is held yet."""
 
     @property
     @abstractmethod
@@ -67,7 +72,24 @@ class View(ABC):
     @property
     @abstractmethod
     def held(self) -> Mapping[str, Array]:
-        """The units held of each instrument that can be traded today."""
+        """The units held of each instrument that can be traded today.
+
+        Of a swap, that is the net notional still running. A change in it is a new par swap.
+        """
+
+    @property
+    @abstractmethod
+    def cash(self) -> Array:
+        """The desk's own cash after posting margin. It starts at 0, and is negative when drawn."""
+
+    @property
+    @abstractmethod
+    def initial_margin(self) -> Array:
+        """The margin that is on deposit."""
+
+    @abstractmethod
+    def period(self, frequency: Frequency) -> int:
+        """Return how many dates of a schedule, such as `monthly`, have come so far."""
 
     @property
     @abstractmethod
@@ -92,15 +114,23 @@ class View(ABC):
         """Return figures for one unit of an instrument, under the hedger's assumptions."""
 
     @abstractmethod
+    def holding(self, label: str, *greeks: str) -> Greeks:
+        """Return the same for all that is held of it, such as every swap still running."""
+
+    @abstractmethod
     def price(self, label: str) -> Array:
-        """Return the price at which one unit trades."""
+        """Return what one unit costs to buy, which for a future or a new swap is nothing."""
+
+    @abstractmethod
+    def notional(self, label: str) -> Values:
+        """Return the amount that one unit is written on, or else its price."""
 
     @abstractmethod
     def bond(self, years: float) -> Array:
         """Return the assumed value of 1 paid `years` from now."""
 
     @abstractmethod
-    def cost(self, label: str) -> float:
+    def cost(self, label: str) -> Values:
         """Return the share of the value traded that an instrument costs."""
 
     @abstractmethod

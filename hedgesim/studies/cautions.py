@@ -26,7 +26,7 @@ def about_hedge(hedge: Hedge, world: World, term: float) -> None:
             " those"
         )
     for item in hedge.instruments:
-        if not item.is_spot and (years := item.maturity or term) > world.longest_tenor + 0.5:
+        if (years := item.longest_term(term)) > world.longest_tenor + 0.5:
             notes.warn(
                 f"hedge {hedge.name!r} trades {item.label} at {years:.3g} years, but the curve's"
                 f" longest tenor is {world.longest_tenor:g}, so its price is extrapolated: give it"

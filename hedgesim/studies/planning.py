@@ -20,7 +20,7 @@ from hedgesim.simulation.sale import Sale
 from hedgesim.simulation.valuation import offered
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT
-from hedgesim.state.market import FACTOR_WORDS, MarketState
+from hedgesim.state.market import EQUITY, FACTOR_WORDS, MarketState
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies import cautions
 from hedgesim.studies.idle import warn_of_idle_keys, warn_of_unpriced_keys
@@ -170,6 +170,8 @@ def _hedges(
             hedges.append(hedge := given.for_term(business.years))
             if reason := hedge.rule.refusal(basis, offered(business.greeks, basis, state)):
                 raise InputError(f"cannot use {hedge.strategy}: {reason}")
+            if hedge.calm_volatility and EQUITY not in scenario.market.factors:
+                raise InputError("calm_volatility needs an equity index, whose volatility it reads")
             for item in hedge.instruments:
                 if lacking := item.needs - scenario.market.factors:
                     raise InputError(

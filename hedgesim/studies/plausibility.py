@@ -26,6 +26,7 @@ class Slip(NamedTuple):
 PERCENT = Slip(lambda x: x / 100, "Rates and shares are decimals: for {0:g}%, write {1:g}")
 BASIS_POINTS = Slip(lambda x: x / 10_000, "It is a decimal: for {0:g} basis points, write {1:g}")
 DIVIDED_TWICE = Slip(lambda x: x * 100, "If it was divided by 100 twice, write {1:g}")
+IN_BASIS_POINTS = Slip(lambda x: x * 10_000, "It is in basis points: for {0:g}, write {1:g}")
 FACTOR = Slip(lambda x: x - 1, "It is a change, not a factor: for {0:g} times, write {1:g}")
 MONTHS = Slip(lambda x: x / 12, "It is in years: for {0:g} months, write {1:g}")
 DAYS = Slip(lambda x: x / 365, "It is in years: for {0:g} days, write {1:.3g}")
@@ -101,12 +102,19 @@ RANGES: dict[str, Range] = {
     "stress.rates.shift* stress.grid.rates": Range(-0.1, 0.1),
     "stress.grid.volatility": Range(-0.9, 2, (FACTOR, PERCENT)),
     "stress.*.at hedge*.maturity hedge*.maturities hedge*.roll engine.key_rates": YEARS,
+    "hedge.cost.*rate_bp": Range(0.01, 10, (IN_BASIS_POINTS,)),
+    "hedge.cost.*bp": Range(0.01, 200, (IN_BASIS_POINTS,)),
+    "hedge.cost.*vol_points": Range(0.02, 10, (DIVIDED_TWICE,)),
     "hedge.cost hedge.cost.*": COST,
+    "hedge.calm_volatility": EQUITY_VOLATILITY,
+    "hedge.funding_spread": SPREAD,
+    "hedge.bands.* hedge.liquidity_buffer": Range(0, 1, (PERCENT,)),
     "hedge.lag": Range(0, 63, ()),
     "report.levels": Range(0.5, 1, (COMPLEMENT,)),
     "report.target_effectiveness": Range(0.1, 1, (DIVIDED_TWICE,)),
-    "hedge.ratio": Range(0, 3, (PERCENT,)),
-    "hedge.band hedge*.margin": Range(0, 1, (PERCENT,)),
+    "hedge.ratio hedge.ratios.*": Range(0, 3, (PERCENT,)),
+    "hedge.band": Range(0, 1, (PERCENT,)),
+    "hedge*.margin": Range(0, 0.4, (PERCENT,)),
 }
 """Ranges by patterns of dotted keys. A list's entries go by the list's own key."""
 

@@ -139,7 +139,7 @@ class Scenario(Spec):
     """Shocks to the world."""
     hedge: list[Hedge] = Field(default_factory=list)
     """The hedge programs, which all run on the same paths."""
-    engine: EngineSettings = EngineSettings()
+    engine: EngineSettings = Field(default=EngineSettings(), validate_default=True)
     """The pricing engine."""
     simulation: Simulation = Simulation()
     """The size of the run."""
@@ -181,6 +181,13 @@ class Scenario(Spec):
             own = market if default is table and not own else merged(default, own)
         others = {name: given.get(name) or info.data[name] for name in ("mortality", "behaviour")}
         return given | others | {"market": own}
+
+    @field_validator("engine")
+    @classmethod
+    def _key_rates_of_the_hedges(cls, engine: EngineSettings, info: Any) -> EngineSettings:
+        keys = sorted({key for h in info.data.get("hedge", ()) for key in h.rule.key_rates()})
+        is_settled = engine.key_rates or not keys
+        return engine if is_settled else engine.model_copy(update={"key_rates": keys})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
