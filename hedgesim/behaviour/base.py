@@ -67,6 +67,11 @@ class Behaviour(Spec):
         """Its features that only some engines can value."""
         return frozenset()
 
+    @property
+    def rate_tenor(self) -> float:
+        """The longest term of the interest rates that it reads."""
+        return 0.0
+
     def parts(self) -> list[tuple[float, "Behaviour"]]:
         """Return the groups of policyholders, with the share of each."""
         return [(1.0, self)]

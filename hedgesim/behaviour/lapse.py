@@ -134,6 +134,10 @@ class Lapse(Planned):
     def terms(self) -> frozenset[Term]:
         return super().terms | terms_used({Term.RATE_SENSITIVE_LAPSE: self.rate_sensitivity})
 
+    @property
+    def rate_tenor(self) -> float:
+        return self.rate_sensitivity.tenor if self.rate_sensitivity else 0.0
+
     def with_lapses_scaled(self, scale: float) -> Behaviour:
         self._check_scale(self.scale * scale)
         return self.model_copy(update={"scale": self.scale * scale})

@@ -94,6 +94,11 @@ class Basis:
         return (self.contract.terms | self.behaviour.terms) - moot
 
     @property
+    def rate_overhang(self) -> float:
+        """The years past the contract's end for which interest rates still move its value."""
+        return max(self.contract.rate_horizon - self.contract.years, self.behaviour.rate_tenor)
+
+    @property
     def has_deaths(self) -> bool:
         return self.mortality.has_deaths
 

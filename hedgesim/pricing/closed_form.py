@@ -31,6 +31,7 @@ _Puts: TypeAlias = tuple[Array, Array, Array, Array]
 class ClosedFormEngine(Engine):
     name = "closed_form"
     has_grid = False
+    terms = strip.TERMS
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -75,7 +76,7 @@ class ClosedFormEngine(Engine):
         annuity = float(strip.chances(income, rules, since) @ income.kept)
         legs: dict[str, _Puts] = {}
         for rider, leg in puts.items():
-            growth = np.ones(leg.dates.size) * rules.riders[rider].growth(leg.dates)
+            growth = np.ones(leg.dates.size) * rules.growth(rider, leg.dates)
             legs[rider] = leg.dates - time, strip.chances(leg, rules, since), leg.kept, growth
         self._known = time, annuity, legs
         return annuity, legs

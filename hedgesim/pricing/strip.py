@@ -8,11 +8,16 @@ from hedgesim.contracts.rules import Rules
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.basis import Basis
-from hedgesim.state.calendar import INSTANT
+from hedgesim.state.calendar import INSTANT, multiples, union
+from hedgesim.state.terms import Term
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _HALF_WIDTH = 1e-3  # of the share of a node's weight over which the density of deaths is taken
+TERMS = frozenset(
+    {Term.ARREARS, Term.MANAGEMENT_TIMING, Term.JOINT_LIFE, Term.UNTIL_AGE, Term.ANNIVERSARY_ROLLUP}
+)
+"""Those that leave a contract a strip."""
 
 
 class Leg(NamedTuple):
@@ -56,33 +61,44 @@ def strip(rules: Rules, now: float) -> Strip:
     year = np.floor(now + INSTANT)
     anniversaries = np.arange(year + 1, rules.years - INSTANT)
     ends = np.append(anniversaries, rules.years)
-    starts = np.append(now, anniversaries)
+    events = multiples(rules.events_per_year, rules.years)
+    events = events[(events > now + INSTANT) & rules.charges("arrears")]
+    breaks = union(ends, events)
+    starts = np.append(now, breaks[:-1])
     # The first piece is integrated in the root of time, where a put near the money is smooth.
-    widths = (ends - starts)[:, None]
+    widths = (breaks - starts)[:, None]
     nodes, weights = starts[:, None] + widths * _NODES, widths * _WEIGHTS
     nodes[0], weights[0] = now + widths[0] * _NODES**2, weights[0] * 2 * _NODES
     nodes, weights = nodes.ravel(), weights.ravel()
 
-    def leg(dates: Array, scale: Array, a: Array, b: Array | None = None) -> Leg:
+    advance, arrears = rules.fee_rates("advance"), rules.fee_rates("arrears", 1.0)
+
+    def leg(
+        dates: Array, scale: Array, a: Array, b: Array | None = None, late: bool = False
+    ) -> Leg:
+        """A `late` amount falls after its date's fees in arrears."""
         kept = np.exp(-rules.continuous_drain * (dates - now))
-        if rules.fee_timing == "advance":
-            kept *= (1 - rules.total_fee) ** np.searchsorted(anniversaries, dates - INSTANT)
+        kept *= (1 - advance.drain) ** anniversaries.searchsorted(dates - INSTANT)
+        kept *= (1 - arrears.drain) ** events.searchsorted(dates + (INSTANT if late else -INSTANT))
         return Leg(dates, kept, scale, a, b)
 
     puts = {}
     if "maturity" in rules.riders:
-        puts["maturity"] = leg(ends[-1:], np.ones(1), ends[-1:])
+        puts["maturity"] = leg(ends[-1:], np.ones(1), ends[-1:], late=True)
     if "death" in rules.riders and rules.deaths_at_once:
         half = _HALF_WIDTH * weights
         puts["death"] = leg(nodes, weights / (2 * half), nodes - half, nodes + half)
     elif "death" in rules.riders:
         puts["death"] = leg(ends, np.ones(ends.size), np.append(year, anniversaries), ends)
-    fee = rules.rider_fee * rules.collects
     if rules.income_timing == "advance":
-        income = leg(anniversaries, np.full(anniversaries.size, fee), anniversaries)
+        fees = np.full(anniversaries.size, advance.income)
+        income = leg(anniversaries, fees, anniversaries, late=True)
+    elif rules.income_timing == "arrears":
+        paying = np.asarray(rules.last_settlement(events))
+        income = leg(events, np.full(events.size, arrears.income), paying)
     else:
         paying = nodes if rules.deaths_at_once else np.floor(nodes)
-        income = leg(nodes, fee * weights, paying)
+        income = leg(nodes, rules.continuous_income * weights, paying)
     return Strip(now if rules.deaths_at_once else float(year), puts, income)
 
 

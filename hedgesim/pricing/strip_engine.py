@@ -23,13 +23,15 @@ from hedgesim.state.sensitivity import Greeks
 
 
 class StripEngine(Engine):
+    terms = strip.TERMS
+
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
         assert isinstance(basis.contract, VariableAnnuity)
         self._rules = basis.contract.rules(basis.survival)
         self._by_market = ("value", "delta", "gamma", *basis.market.greeks)
         self._strips: dict[float, strip.Strip] = {}
-        self._by_mortality = greek_names(basis.mortality)
+        self._by_mortality = greek_names(basis.lives) if basis.lives is basis.mortality else ()
 
     @classmethod
     def refusal(cls, basis: Basis) -> str | None:
@@ -72,7 +74,7 @@ class StripEngine(Engine):
 
         The chances are (1 + greeks, curves, dates): as they stand, then each Greek of them.
         """
-        mortality, age = self.basis.mortality, self.basis.contract.age
+        mortality, age = self.basis.lives, self.basis.contract.age
         dates = leg.a if leg.b is None else np.append(leg.a, leg.b)
         future = np.maximum(dates, now)
         curves, weights = outlook(mortality, age, now, future, market.factors)
@@ -125,7 +127,7 @@ class EuropeanEngine(StripEngine):
         for date, kept in zip(leg.dates, leg.kept, strict=True):
             expiry = market.time + date - exposure.duration
             units = kept * account / prices.delivery(expiry, ())["value"]
-            strike = exposure.bases[rider] * self._rules.riders[rider].growth(date) / units
+            strike = exposure.bases[rider] * self._rules.growth(rider, date) / units
             put = prices.put(strike, expiry, {"delta", *greeks})
             scales = {"delta": market.index / account, "gamma": (market.index / account) ** 2}
             names = {"value", "delta", *greeks}

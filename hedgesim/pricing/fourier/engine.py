@@ -34,7 +34,7 @@ class FourierEngine(StripEngine):
         assert isinstance(basis.contract, VariableAnnuity)
         stochastic = basis.mortality.stochastic
         if basis.contract.death_benefit and basis.paths > _FEW_PATHS:
-            return stochastic and ENGINES["pde_mortality"].refusal(basis) is not None
+            return stochastic and ENGINES["pde_mortality"].objection(basis) is not None
         assert isinstance(basis.market, LognormalMarket)
         return stochastic or basis.market.switches
 
@@ -50,7 +50,7 @@ class FourierEngine(StripEngine):
         """Return a rider's puts, weighted by each row of `sums`: (1 + greeks, curves, paths)."""
         model, years = self.basis.market, leg.dates - exposure.duration
         account, base = exposure.account, exposure.bases[rider]
-        strikes = np.ones(years.size) * self._rules.riders[rider].growth(leg.dates)
+        strikes = np.ones(years.size) * self._rules.growth(rider, leg.dates)
         assert isinstance(model, LognormalMarket)
         conditions, regime = model.conditions(market), model.regime_of(market)
         strikes = strikes * conditions.curve.discount(years)

@@ -34,6 +34,7 @@ from hedgesim.pricing.heston.solve import solve
 from hedgesim.pricing.strip_engine import StripEngine
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 _MARKET_GREEKS = ("value", "delta", "gamma", "rho", "vega")
 _DOUBTFUL = 5e-4
@@ -44,6 +45,7 @@ _CURVE_TOLERANCE = 0.001
 
 class HestonPdeEngine(Engine):
     name = "heston_pde"
+    terms = frozenset({Term.JOINT_LIFE})
 
     _reduces: ClassVar[bool] = True
     _march = staticmethod(adi.march)

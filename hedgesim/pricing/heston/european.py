@@ -60,7 +60,7 @@ class HestonFourierEngine(StripEngine):
         rates, deviation = model_of(self.basis).rates(market)
         years = leg.dates - exposure.duration
         bonds = rates.bond(market.time, market.time + years[:, None], deviation)
-        growth = np.ones(years.size) * self._rules.riders[rider].growth(leg.dates)
+        growth = np.ones(years.size) * self._rules.growth(rider, leg.dates)
         strikes = np.maximum(growth[:, None] * exposure.bases[rider] * bonds, 1e-100)
         kept, variance = leg.kept[:, None], market.factors["variance"]
         forwards = kept * exposure.account / strikes

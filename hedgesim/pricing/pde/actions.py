@@ -7,15 +7,17 @@ from hedgesim.contracts.base import Stage
 from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.curve import Curve
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.grid import Surface
 from hedgesim.state.calendar import INSTANT
+from hedgesim.state.day_rates import DayRates
 
 _MONEYNESS = np.arange(1, 121) / 40
 _LEAST_ALIVE = 0.01
 
 
-def action_map(basis: Basis, surface: Surface) -> pd.DataFrame:
+def action_map(basis: Basis, surface: Surface, curve: Curve) -> pd.DataFrame:
     """Return the action on each date in the starting regime, with bases in their first ratio."""
     assert isinstance(basis.contract, VariableAnnuity)
     rules, size = basis.contract.rules(basis.survival), _MONEYNESS.size
@@ -28,7 +30,7 @@ def action_map(basis: Basis, surface: Surface) -> pd.DataFrame:
 
     actions = []
     for time in dates:
-        policy = rules.at_issue(size)._replace(time=time)
+        policy = rules.at_issue(size)._replace(time=time, rates=DayRates(curve.rolled(time)))
         policy = policy._replace(account=_MONEYNESS * rules.guarantee(policy))
         situation = rules.situation(policy, 1 / basis.steps_per_year, value)
         choice = basis.behaviour.decide(situation)

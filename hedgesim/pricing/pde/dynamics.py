@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from hedgesim.markets.lognormal import ONE_REGIME, Conditions, Regimes
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.numerics.curve import Curve
+from hedgesim.state.day_rates import NO_RATES, DayRates
 
 _NO_CURVE = Curve.flat(0.0)
 TYPICAL_TERM = 10.0
@@ -48,6 +49,12 @@ class Dynamics:
             intensities=block_diag(*[self.intensities] * len(bumps)),
             jumps=np.exp(block_diag(*[np.log(self.jumps)] * len(bumps))),
         )
+
+    def day_rates(self, time: float) -> DayRates:
+        """Return the rates that a holder sees on a date, by regime, if regimes never switch."""
+        if self.intensities.any():
+            return NO_RATES
+        return DayRates(self.curve.rolled(time - self.since), self.rates)
 
     def forward_volatilities(self, times: Array) -> Array:
         """Return each regime's volatility between each pair of `times`."""

@@ -43,7 +43,7 @@ _MOST_PECLET = 0.5
 
 class PdeEngine(Engine):
     name = "pde"
-    terms = frozenset({Term.FEE_ON_BASE, Term.ARREARS, Term.JOINT_LIFE, Term.PRO_RATA})
+    terms = frozenset(Term)
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)
@@ -60,7 +60,12 @@ class PdeEngine(Engine):
         if not isinstance(basis.contract, VariableAnnuity):
             return "it values only variable annuities"
         if any(len(_free(contract)) > 1 for _, contract in _split(basis)):
+            if basis.terms & {Term.CAP, Term.BALANCE, Term.RENEWAL, Term.FEE_ON_BASE}:
+                return "it follows at most two benefit bases, counting a cap or a balance as one"
             return "three benefit bases need a behaviour that ignores them, such as static"
+        reading = " or ".join(sorted(basis.terms & {Term.INCOME, Term.RATE_SENSITIVE_LAPSE}))
+        if reading and isinstance(basis.market, LognormalMarket) and basis.market.switches:
+            return f"with {reading} it needs the one yield curve of black_scholes"
         return None
 
     @property
@@ -111,11 +116,14 @@ class PdeEngine(Engine):
         return _add([(s, part.on_grid(exposure, market, greeks, grid)) for s, part in self._parts])
 
     def exhibits(self) -> dict[str, pd.DataFrame]:
-        basis, surface = self.basis, self._parts[0][1].solved
+        basis, solved = self.basis, self._parts[0][1].solved
+        surface = solved.surfaces.get("value") if solved else None
         chooses = basis.behaviour.needs_values and Stage.ACTION in basis.agenda.years
-        if not (chooses and surface and surface.grid.leader):
+        if not (chooses and solved and surface and surface.grid.leader):
             return {}
-        return {"optimal_actions": action_map(basis, surface)}
+        if Term.INCOME in basis.terms:  # the map has no mark for taking an annuity
+            return {}
+        return {"optimal_actions": action_map(basis, surface, solved.conditions.curve)}
 
 
 def _free(contract: VariableAnnuity) -> list[str]:
@@ -129,7 +137,9 @@ def _split(basis: Basis) -> list[tuple[float, VariableAnnuity]]:
     passive = basis.behaviour.is_passive or not (
         contract.allows_surrender or contract.withdrawal_benefit
     )
-    passive &= contract.fee_base == "account"
+    # Neither benefit may move the account: by a top-up, or by a fee on its base.
+    passive &= Term.RENEWAL not in contract.terms
+    passive &= contract.fee_base == "account" or contract.has_withdrawals
     if not (passive and contract.maturity_benefit and contract.death_benefit and _free(contract)):
         return [(1.0, contract)]
     no_death, no_maturity = {"death_benefit": None}, {"maturity_benefit": None}
@@ -176,9 +186,9 @@ class _Part:
         self._follows = basis.follows_history
 
     @property
-    def solved(self) -> Surface | None:
-        """The first surface of the value, if there is one yet."""
-        return self._solved[0].surfaces.get("value") if self._solved else None
+    def solved(self) -> _Solved | None:
+        """The first market's surfaces, if there are any yet."""
+        return self._solved[0] if self._solved else None
 
     @property
     def has_second_base(self) -> bool:

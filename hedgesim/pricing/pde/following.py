@@ -45,6 +45,7 @@ class Anchor:
     ) -> None:
         self._conditions, self._time = conditions, time
         self._term, self._flat_rates = basis.contract.years, flat_rates
+        self._overhang = basis.rate_overhang
         dynamics = Dynamics.of(ONE_REGIME, conditions, time)
         self._step = max(_VOLATILITY_STEP * float(dynamics.volatilities[0]), 1e-3)
         bumps = [(rate * _RATE_STEP, vol * self._step) for rate, vol in _POINTS]
@@ -65,11 +66,12 @@ class Anchor:
         (level,) = self._flat_rates.on(move, np.zeros(1, np.int64), time, ratio)
         left = self._term - policy.duration
         years = min(left, _LONGEST_QUOTE) * np.array([0.25, 0.5, 0.75, 1])
+        tenors = years * min(left + self._overhang, _LONGEST_QUOTE) / years[-1]
         terms = np.append(years, min(left, TYPICAL_TERM))
         rises = today.volatility(terms) - np.sqrt(foretold.zero_rate(terms))
         offset = level / _RATE_STEP, float(rises[-1]) / self._step
         is_parallel = (
-            np.abs(move.zero_rate(years) - level).mean() <= _MAX_RATE_TWIST
+            np.abs(move.zero_rate(tenors) - level).mean() <= _MAX_RATE_TWIST
             and np.abs(rises[:-1] - rises[-1]).mean() <= _MAX_VOLATILITY_TWIST
         )
         return offset if is_parallel and max(map(abs, offset)) <= _MAX_STEPS else None

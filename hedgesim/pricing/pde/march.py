@@ -5,8 +5,9 @@ For the value U of a whole cohort, of which the share R(t) is in force, in regim
     U_t + ½σ²S²U_SS + (r − fees − Σ λ(ξ − 1)) S U_S − rU + Σ_k λ_k (U_k(ξ_k S) − U)
         − R' (G − S)⁺ − R c S = 0
 
-Steps are Crank-Nicolson, with the switching terms split off symmetrically. Differences are taken
-in S, so a straight line is solved exactly, and value is taken to be straight at both edges.
+Steps are Crank-Nicolson, with the switching terms and any fee on the benefit base split off
+symmetrically. Differences are taken in S, so a straight line is solved exactly, and value is taken
+to be straight at both edges.
 """
 
 import math
@@ -34,12 +35,15 @@ def march(
     in_force: Array,
     guarantees: Array,
     charges: Array,
+    base_fees: Array,
+    collected: float,
 ) -> None:
     """Fill `tables` (time, regime, line, account) backward from its last entry.
 
     The first `damped` steps are fully implicit. `rates` and `volatilities` are by step and regime,
     `guarantees` by time and line, and `income`, `in_force` and `charges` by time. Unless `charges`
-    is empty, the holder may surrender at any instant.
+    is empty, the holder may surrender at any instant. `base_fees` is empty, or a yearly amount by
+    time and line, of which the share `collected` is income.
     """
     _, regimes, lines, nodes = tables.shape
     spacing = math.log(accounts[1] / accounts[0])
@@ -55,6 +59,8 @@ def march(
         fees = early * income[n] + late * income[n + 1]
         table = tables[n]
         table[:] = tables[n + 1]
+        if base_fees.size:
+            _take_fee(table, accounts, base_fees[n + 1] * (step / 2), collected * in_force[n + 1])
         if switching:
             _switch(table, intensities, jumps, accounts[0], spacing, step / 2)
         for j in range(regimes):
@@ -77,13 +83,29 @@ def march(
                     _substitute(bands, early, pivots, ratios, right, line)
         if switching:
             _switch(table, intensities, jumps, accounts[0], spacing, step / 2)
-            if charges.size:  # splitting can nudge a value off the floor it sits on
-                for i in range(nodes):
-                    floor_here = -charges[n] * in_force[n] * accounts[i]
-                    for j in range(regimes):
-                        for y in range(lines):
-                            if leaving[j, y, i] or table[j, y, i] < floor_here:
-                                table[j, y, i] = floor_here
+        if base_fees.size:
+            _take_fee(table, accounts, base_fees[n] * (step / 2), collected * in_force[n])
+        # Splitting can nudge a value off the floor that it sits on.
+        if charges.size and (switching or base_fees.size):
+            for i in range(nodes):
+                floor_here = -charges[n] * in_force[n] * accounts[i]
+                for j in range(regimes):
+                    for y in range(lines):
+                        if leaving[j, y, i] or table[j, y, i] < floor_here:
+                            table[j, y, i] = floor_here
+
+
+@kernel
+def _take_fee(table: Array, accounts: Array, fees: Array, paying: float) -> None:
+    """Go back over a fee of a fixed amount on each line, which takes at most the account."""
+    lowest, spacing = math.log(accounts[0]), math.log(accounts[1] / accounts[0])
+    for y in range(table.shape[1]):
+        taken = np.minimum(fees[y], accounts)
+        places = (np.log(np.maximum(accounts - taken, 1e-300)) - lowest) / spacing
+        for j in range(table.shape[0]):
+            after = table[j, y].copy()
+            for i in range(accounts.size):
+                table[j, y, i] = sample(after, lowest, spacing, places[i]) - paying * taken[i]
 
 
 @kernel

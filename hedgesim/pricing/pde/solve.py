@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgesim.contracts.base import Stage
+from hedgesim.contracts.parameters import JUST_BEFORE
 from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
@@ -16,6 +17,7 @@ from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.grid import Grid, Surface
 from hedgesim.pricing.pde.march import march
 from hedgesim.state.calendar import INSTANT, multiples, union
+from hedgesim.state.day_rates import NO_RATES, DayRates
 
 _STEPS_A_YEAR = 16
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -55,7 +57,7 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
         if kinked := among(end, eventful):
             earlier = decisions[decisions < end - INSTANT]
             elapsed = end - earlier.max(initial=0.0) if among(end, decisions) else None
-            table = events.before(table, end, elapsed)
+            table = events.before(table, end, elapsed, dynamics.day_rates(end))
             back = back**2  # short steps while an event's kinks smooth out
         times = end - (end - start) * back
         tables = _between(basis, rules, grid, dynamics, table, times, 2 * kinked)
@@ -83,10 +85,12 @@ def _between(
     alive = rules.in_force(times if rules.deaths_at_once else np.full(times.size, times[0]))
     # Where a life table ends, the last survivors are kept just alive so that they have a value.
     in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
-    death = rules.riders.get("death")
-    guarantees = np.outer(
-        np.ones(times.size) * (rules.growth("death", times) if death else 1), grid.bases("death")
-    )
+    guarantees, base_fees = np.zeros((times.size, grid.lines)), np.empty((0, 0))
+    # A roll-up that is credited on the first date counts, and one on the last does not.
+    lines = grid.policy(rules, np.maximum(times, times[0] + 2 * JUST_BEFORE)[:, None])
+    guarantees += rules.accrued_guarantee(lines, "death")
+    if fee := rules.fee_rates("continuous").on_base:
+        base_fees = np.full(guarantees.shape, fee) * rules.accrued_guarantee(lines)
     charges: Array = np.empty(0)
     if basis.is_american:
         charges = rules.surrender_charge(np.maximum(times, times[0] + 10 * INSTANT))
@@ -106,6 +110,8 @@ def _between(
         in_force,
         guarantees,
         charges,
+        base_fees,
+        float(rules.collects),
     )
     if in_force[-1] < 1:
         tables *= (1 / in_force)[:, None, None, None]
@@ -121,22 +127,30 @@ class Events:
 
     def __init__(self, basis: Basis, rules: Rules, grid: Grid, regimes: int, samples: int) -> None:
         self._behaviour, self._rules, self._grid = basis.behaviour, rules, grid
-        self.shape = (regimes, grid.ratios.size, grid.nodes)
+        self.shape = (regimes, grid.lines, grid.nodes)
         offsets = np.exp(grid.spacing * ((np.arange(samples) + 0.5) / samples - 0.5))
         self._samples, self._shape = samples, (samples, *self.shape)
         # Centred in the account itself, so that a straight line averages to its own value.
         self._account = self._spread(
             (offsets / offsets.mean())[:, None, None, None] * grid.accounts
         )
-        self._bases = {name: self._spread(grid.bases(name)[:, None]) for name in rules.riders}
+        lines = grid.policy(rules, 0.0)
+        self._bases = {name: self._spread(base[:, None]) for name, base in lines.bases.items()}
+        self._locked_rate = self._spread(np.asarray(lines.locked_rate)[:, None])
         self._regime = self._spread(np.arange(regimes)[:, None, None]) if regimes > 1 else None
 
     def _spread(self, values: NDArray[_Scalar]) -> NDArray[_Scalar]:
         return np.broadcast_to(values, self._shape).flatten()
 
-    def before(self, after: Array, time: float, elapsed: float | None) -> Array:
+    def before(
+        self, after: Array, time: float, elapsed: float | None, rates: DayRates = NO_RATES
+    ) -> Array:
         """Return the table before a date's events. The holder decides if `elapsed` is given."""
-        rules, policy = self._rules, PolicyState(time, self._account, self._bases)
+        if np.ndim(rates.shift):
+            by_regime = np.asarray(rates.shift)
+            rates = rates._replace(shift=by_regime[0 if self._regime is None else self._regime])
+        rules = self._rules
+        policy = PolicyState(time, self._account, self._bases, None, self._locked_rate, rates)
 
         def value(later: PolicyState) -> Array:
             if self._grid.leader is None:

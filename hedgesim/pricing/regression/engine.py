@@ -27,6 +27,7 @@ from hedgesim.pricing.regression.fit import Fit
 from hedgesim.pricing.regression.transition import SCRAMBLES
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.terms import Term
 
 _BUMPS = {"rho": 5e-4, "vega": 2e-3}
 _MARKETS_KEPT = 2
@@ -37,6 +38,7 @@ _DOUBTFUL = 0.0025
 class RegressionEngine(Engine):
     name = "regression"
     simulates = True
+    terms = frozenset(Term) - {Term.CONTINUOUS_FEE_ON_BASE, Term.INCOME, Term.RATE_SENSITIVE_LAPSE}
 
     def __init__(self, basis: Basis) -> None:
         super().__init__(basis)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from hedgesim.contracts.base import Stage
+from hedgesim.contracts.parameters import JUST_BEFORE
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.basis import Basis
@@ -44,7 +45,7 @@ class Fit:
         self._edges = np.append(economy.since, edges[edges > economy.since + INSTANT])
         self._closing: dict[int, Array] = {}
         self._years: dict[int, Surface] = {}
-        table = np.zeros((economy.factors.size, self.grid.ratios.size, self.grid.nodes))
+        table = np.zeros((economy.factors.size, self.grid.lines, self.grid.nodes))
         for year in reversed(range(self._edges.size - 1)):
             self._closing[year] = table
             table = self._sweep(year).tables[0].copy()
@@ -88,12 +89,14 @@ class Fit:
         interest = self.economy.accrued(end) - self.economy.accrued(start)
         later = (1 - dying) * table + dying / 2 * self._death_claim(end)
         value = self._transition(step).back(later, interest + math.log(kept)) * math.exp(-interest)
-        flows = dying / 2 * self._death_claim(start) - (1 - dying / 2) * income * grid.accounts
+        flows = (
+            dying / 2 * self._death_claim(start + 2 * JUST_BEFORE)
+            - (1 - dying / 2) * income * grid.accounts
+        )
         return np.asarray(value + flows)
 
     def _death_claim(self, time: float) -> Array:
-        rider = self.rules.riders.get("death")
-        guarantee = self.grid.bases("death") * (rider.growth(time) if rider else 0.0)
+        guarantee = self.rules.accrued_guarantee(self.grid.policy(self.rules, time), "death")
         return np.asarray(np.maximum(guarantee[:, None] - self.grid.accounts, 0.0))
 
     def _transition(self, step: float) -> Transition:

@@ -12,7 +12,7 @@ from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.elementary import log
 from hedgesim.numerics.jit import kernel
 from hedgesim.numerics.lookup import at_place
-from hedgesim.pricing.pde.grid import Grid, free_riders
+from hedgesim.pricing.pde.grid import Grid, free_riders, resets
 from hedgesim.state.sensitivity import Greeks
 
 _STEP, _HIGHEST = 0.09, 12.0
@@ -32,17 +32,27 @@ class Lattice(Grid):
         axes = {name: bases[name][0] / grid.unit * _axis(rules, name, step) for name in frees}
         fixed = {name: base for name, base in grid.fixed.items() if name not in frees}
         account = grid.lowest, grid.spacing, grid.nodes
-        return cls(*account, grid.leader, fixed, None, step, grid.unit, axes)
+        return cls(
+            *account,
+            grid.leader,
+            fixed,
+            None,
+            step,
+            grid.unit,
+            axes,
+            followers=grid.followers,
+            locked_rates=grid.locked_rates,
+        )
 
     @cached_property
     def ratios(self) -> Array:
         """One entry for each line."""
         return np.zeros(math.prod(axis.size for axis in self.axes.values()))
 
-    def bases(self, rider: str) -> Array:
-        if rider not in self.axes:
-            return super().bases(rider)
-        return np.meshgrid(*self.axes.values(), indexing="ij")[[*self.axes].index(rider)].ravel()
+    def _by_ratio(self, name: str) -> Array:
+        if name not in self.axes:
+            return super()._by_ratio(name)
+        return np.meshgrid(*self.axes.values(), indexing="ij")[[*self.axes].index(name)].ravel()
 
     def read(
         self,
@@ -60,17 +70,13 @@ class Lattice(Grid):
         ratios = np.empty((len(self.axes), account.size))
         for k, name in enumerate(self.axes):
             ratios[k] = policy.bases[name] / np.maximum(base, 1e-300)
-        first, functions = np.zeros(account.size, np.int64), np.ones((account.size, 1))
+        values, functions = table[..., None], np.ones((account.size, 1))
         if regime is not None and regime.ndim == 2:
-            values, functions = table.transpose(1, 2, 0)[None], np.asarray(regime, float)
-        else:
-            values, first = (
-                table[..., None],
-                first if regime is None else np.asarray(regime, np.int64),
-            )
+            values, functions, regime = table.transpose(1, 2, 0), np.asarray(regime, float), None
+        layer = self.layer(policy, None if regime is None else np.asarray(regime, np.int64))
         found = _read(
-            np.ascontiguousarray(values),
-            first,
+            np.ascontiguousarray(values).reshape(-1, self.ratios.size, *values.shape[-2:]),
+            np.zeros(account.size, np.int64) if layer is None else layer,
             functions,
             np.concatenate([np.empty(0), *self.axes.values()]),
             np.cumsum([0, *(axis.size for axis in self.axes.values())]),
@@ -86,8 +92,8 @@ class Lattice(Grid):
 def _axis(rules: Rules, rider: str, step: float) -> Array:
     """Return nodes for a ratio that starts at 1, on the sides to which events can move it."""
     leader = next(iter(rules.riders.values()))
-    falls = leader.ratchet_years or "withdrawal" in rules.riders
-    rises = rules.riders[rider].ratchet_years
+    falls = resets(leader) or "withdrawal" in rules.riders
+    rises = rider in rules.riders and resets(rules.riders[rider])
     # Even in asinh(2 ln((1 + ratio) / 2)), which puts a node on 0 and most of them near 1.
     low, high = np.arcsinh(2 * np.log([1 / 2, (1 + _HIGHEST) / 2]))
     step = -low / max(math.ceil(-low / step), 3)
