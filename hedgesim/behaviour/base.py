@@ -15,6 +15,7 @@ from hedgesim.core.spec import Age, Share, Spec, number_or_table
 from hedgesim.numerics.arrays import Flags, Values
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.scale import Steps
 from hedgesim.state.terms import Term, terms_used
 
 
@@ -72,11 +73,16 @@ class Behaviour(Spec):
         """The longest term of the interest rates that it reads."""
         return 0.0
 
+    @property
+    def start_ages(self) -> dict[float, float]:
+        """The shares of holders by age at the first withdrawal, if those are its `parts`."""
+        return {}
+
     def parts(self) -> list[tuple[float, "Behaviour"]]:
         """Return the groups of policyholders, with the share of each."""
         return [(1.0, self)]
 
-    def with_lapses_scaled(self, scale: float) -> "Behaviour":
+    def with_lapses_scaled(self, scale: Steps) -> "Behaviour":
         """Return the behaviour with its lapse rates multiplied, or itself if it has none."""
         return self
 
@@ -109,14 +115,18 @@ class Planned(Behaviour):
             raise ValueError("excess_withdrawal is on top of a whole withdrawal: drop utilisation")
         return self
 
+    @property
+    def start_ages(self) -> dict[float, float]:
+        ages = self.first_withdrawal_age
+        return (
+            {age: share for age, share in ages.items() if share} if isinstance(ages, dict) else {}
+        )
+
     def parts(self) -> list[tuple[float, Behaviour]]:
-        if not isinstance(ages := self.first_withdrawal_age, dict):
-            return [(1.0, self)]
         return [
             (share, self.model_copy(update={"first_withdrawal_age": age}))
-            for age, share in ages.items()
-            if share
-        ]
+            for age, share in self.start_ages.items()
+        ] or [(1.0, self)]
 
     @property
     def terms(self) -> frozenset[Term]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal, Self, cast
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from hedgesim.behaviour.base import Behaviour, Planned
 from hedgesim.core.errors import InputError
@@ -16,6 +16,7 @@ from hedgesim.core.spec import NonNegative, Positive, Rate, Share, Spec
 from hedgesim.numerics.arrays import Values
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.scale import UNSCALED, Steps
 from hedgesim.state.terms import Term, terms_used
 
 # VM-21's Table 6.3. Rows: in the charge period, the first year after it, later.
@@ -97,6 +98,8 @@ class Lapse(Planned):
     scale: float = Field(default=1.0, ge=0)
     """A multiplier on the final lapse rate."""
 
+    _stress: Steps = PrivateAttr(default=UNSCALED)
+
     @field_validator("rates", mode="before")
     @classmethod
     def _one_rate(cls, given: Any) -> Any:
@@ -138,9 +141,11 @@ class Lapse(Planned):
     def rate_tenor(self) -> float:
         return self.rate_sensitivity.tenor if self.rate_sensitivity else 0.0
 
-    def with_lapses_scaled(self, scale: float) -> Behaviour:
-        self._check_scale(self.scale * scale)
-        return self.model_copy(update={"scale": self.scale * scale})
+    def with_lapses_scaled(self, scale: Steps) -> Behaviour:
+        self._check_scale(self.scale * max(scale.levels))
+        twin = self.model_copy()
+        twin._stress = scale
+        return twin
 
     def choose(self, situation: Situation) -> Choice:
         year = np.maximum(np.ceil(situation.time - INSTANT), 1).astype(int)
@@ -159,9 +164,12 @@ class Lapse(Planned):
             rate = rate * sensitivity.at(situation.zero_rate(sensitivity.tenor))
         plan, period = self.planned(situation), situation.surrender_period
         funded = situation.account > plan.withdrawal * situation.withdrawal
+        staying: Values = 1.0
+        for level, share in self._stress.shares(situation.run_time or 0.0, period):
+            staying = staying * (1 - self.scale * level * rate) ** (period * share)
         return replace(
             plan,
-            surrender=(1 - (1 - self.scale * rate) ** period) * funded,
+            surrender=(1 - staying) * funded,
             partial_surrender=(1 - (1 - self.partial_surrender) ** period) * funded,
         )
 

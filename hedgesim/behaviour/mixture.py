@@ -8,6 +8,7 @@ from hedgesim.behaviour.base import AnyBehaviour, Behaviour
 from hedgesim.core.facts import Facts
 from hedgesim.core.spec import Spec
 from hedgesim.state.decision import Choice, Situation
+from hedgesim.state.scale import Steps
 
 
 class Group(Spec):
@@ -53,7 +54,7 @@ class Mixture(Behaviour):
             for share, part in group.behaviour.parts()
         ]
 
-    def with_lapses_scaled(self, scale: float) -> Behaviour:
+    def with_lapses_scaled(self, scale: Steps) -> Behaviour:
         scaled = [group.behaviour.with_lapses_scaled(scale) for group in self.groups]
         if all(new is group.behaviour for new, group in zip(scaled, self.groups, strict=True)):
             return self

@@ -36,7 +36,7 @@ class Ladder:
         self._basis, self._time, model = basis, market.time, basis.market
         frozen = model.frozen(market) if basis.follows_history else model
         self._conditions = None if frozen is model else self._measure(market)
-        first, end = math.floor(market.time + INSTANT), liabilities.end
+        first, end = math.floor(market.time + INSTANT), liabilities.end + basis.rate_overhang
         years = np.arange(_YEARLY_FOR, dtype=float), np.arange(_YEARLY_FOR, end, _LATER_SPAN)
         edges = first + union(*years)
         self._edges = np.append(edges[edges < max(end - 0.1, first + INSTANT)], end)

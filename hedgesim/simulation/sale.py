@@ -14,16 +14,17 @@ from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market
 from hedgesim.mortality.base import Mortality
 from hedgesim.mortality.joint import with_joint_life
-from hedgesim.mortality.stochastic import scaled
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.base import Engine
 from hedgesim.simulation.business import EXPERIENCE, Business, Liabilities, Log
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.cohort import Cohort, Group
 from hedgesim.simulation.decrements import Decrements, chance_of_death
+from hedgesim.simulation.lives import WorldLives
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar, Frequency, union
 from hedgesim.state.market import MarketState
+from hedgesim.state.scale import Steps
 from hedgesim.state.sensitivity import Greeks
 
 
@@ -32,7 +33,7 @@ class Sale(Business):
     contract: Contract
     groups: list[Group]
     mortality: Mortality
-    mortality_scale: float
+    mortality_scale: Steps
     """The multiplier on the world's force of mortality."""
     lives: int | None
     """How many lives are drawn, or None if they are pooled."""
@@ -89,11 +90,11 @@ class _Sold(Liabilities):
         self._years = self._policy_years()
         self.greeks, self.end = sale.greeks, float(clock.calendar.times(sale.years))
         self.by_account = sale.contract.has_account
-        self._lives = sale.world_lives.start(sale.contract.age, block)
+        self._lives = WorldLives(sale.world_lives, sale.contract.age, block, sale.mortality_scale)
         self._follow_lives()
         self._settled = self._snapshot()
         self._as_assumed = sale.mortality is sale.assumed_mortality and not (
-            sale.mortality.stochastic or sale.mortality_scale != 1 or sale.lives
+            sale.mortality.stochastic or not sale.mortality_scale.changes_nothing or sale.lives
         )
         shares = np.array([group.share for group in sale.groups])
         if sale.lives is not None:
@@ -157,9 +158,7 @@ class _Sold(Liabilities):
             self._follow_lives()
 
     def _follow_lives(self) -> None:
-        factors = self._lives.advance(self._years[self._clock.tick])
-        if self._sale.mortality_scale != 1:
-            factors = factors | scaled(factors, self._sale.mortality_scale)
+        factors = self._lives.advance(self._years[self._clock.tick], self._clock.time)
         self._market.factors.update(factors)
 
     def _snapshot(self) -> tuple[float, dict[str, Values]]:

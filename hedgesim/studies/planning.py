@@ -21,6 +21,7 @@ from hedgesim.simulation.valuation import offered
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import EQUITY, FACTOR_WORDS, MarketState
+from hedgesim.state.scale import UNSCALED
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies import cautions
 from hedgesim.studies.idle import warn_of_idle_keys, warn_of_unpriced_keys
@@ -111,7 +112,7 @@ def quote_scenario(scenario: Scenario, changed: Collection[str] = ()) -> Quote:
     cautions.about_valuation(scenario, basis, contract.years)
     warn_of_unpriced_keys(scenario, [engine for _, engine in engines], changed)
     groups = [Group(share, e.basis.behaviour, e, None, None) for share, e in engines]
-    sale = Sale(basis.contract, groups, basis.mortality, 1.0, None, scenario.step, None)
+    sale = Sale(basis.contract, groups, basis.mortality, UNSCALED, None, scenario.step, None)
     accounts = basis.contract.size if contract.has_account else None
     return with_factors(quote, first_day(sale, basis, world.calendar, state), accounts)
 
@@ -190,6 +191,7 @@ def _plan(
     simulation = scenario.simulation
     years = min(business.years, simulation.horizon or math.inf)
     horizon = min(float(calendar.times(years)), calendar.end)
+    scenario.stress.check_scales(calendar, horizon)
     assumed, model = pricer_for(basis), world.quoted_by(basis.market)
     quoting = assumed
     if model is not basis.market or scenario.mortality is not basis.mortality:

@@ -14,7 +14,7 @@ from hedgesim.analytics.settings import ReportSettings
 from hedgesim.behaviour.base import AnyBehaviour, Static
 from hedgesim.behaviour.mass_lapse import MassLapse
 from hedgesim.core.facts import NO_DEATHS, NO_SURRENDER, Facts, idle_if
-from hedgesim.core.spec import NonNegative, Positive, Spec
+from hedgesim.core.spec import Positive, Spec
 from hedgesim.markets.funds import BetaFund, Fund
 from hedgesim.markets.shock_grid import ShockGrid
 from hedgesim.markets.shocks import (
@@ -27,8 +27,9 @@ from hedgesim.markets.shocks import (
 )
 from hedgesim.mortality.base import NoDeaths
 from hedgesim.pricing.basis import EngineSettings
-from hedgesim.state.calendar import PER_YEAR, Frequency
+from hedgesim.state.calendar import PER_YEAR, Calendar, Frequency
 from hedgesim.state.market import EQUITY, FACTOR_WORDS
+from hedgesim.state.scale import Scale, Steps
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.book.settings import BookSettings
 from hedgesim.studies.cascade import CascadeSettings
@@ -60,10 +61,10 @@ class Stress(Spec):
         VolatilityShock | list[VolatilityShock] | None, one_or_more(VolatilityShock)
     ] = None
     """A lasting change in volatility, or a list of them."""
-    lapse_scale: NonNegative = 1.0
-    """A multiplier on lapse rates."""
-    mortality_scale: NonNegative = 1.0
-    """A multiplier on the force of mortality."""
+    lapse_scale: Scale = 1.0
+    """A multiplier on lapse rates: a number, or `{ at, scale }` from a date, or a list of those."""
+    mortality_scale: Scale = 1.0
+    """A multiplier on each life's force of mortality, in the same forms."""
     mass_lapse: MassLapse | None = None
     """A wave of surrenders."""
     grid: ShockGrid | None = None
@@ -72,6 +73,13 @@ class Stress(Spec):
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(not facts.can_surrender, NO_SURRENDER, "lapse_scale")
         return idle | idle_if(not facts.anybody_dies, NO_DEATHS, "mortality_scale")
+
+    def steps(self, key: Literal["lapse_scale", "mortality_scale"], calendar: Calendar) -> Steps:
+        return Steps.of(getattr(self, key), calendar, f"stress.{key}")
+
+    def check_scales(self, calendar: Calendar, horizon: float) -> None:
+        for key in ("lapse_scale", "mortality_scale"):
+            self.steps(key, calendar).check_within(horizon, f"stress.{key}")
 
     @property
     def shocks(self) -> dict[str, Shock]:

@@ -10,24 +10,29 @@ from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
 from hedgesim.simulation.cohort import Group
 from hedgesim.simulation.sale import Sale
+from hedgesim.state.calendar import Calendar
 from hedgesim.studies.pricing import alike, engine_for
 from hedgesim.studies.scenario import Scenario
 
 
-def pairings(scenario: Scenario) -> list[tuple[float, Behaviour, Behaviour]]:
+def pairings(scenario: Scenario, calendar: Calendar) -> list[tuple[float, Behaviour, Behaviour]]:
     """Return each group's share, behaviour and assumed behaviour.
 
-    A hedger who assumes another mixture cannot tell who is who, so every pair occurs.
+    A hedger who assumes another mixture cannot tell who is who, so every pair occurs. One who has
+    the ages of first withdrawal right is right about each holder's.
     """
     world, assumed = scenario.behaviour, scenario.assumed.behaviour
-    scale = scenario.stress.lapse_scale
-    if scale != 1 and world.with_lapses_scaled(scale) is world:
+    scale = scenario.stress.steps("lapse_scale", calendar)
+    if not scale.changes_nothing and world.with_lapses_scaled(scale) is world:
         raise InputError('stress.lapse_scale needs a behaviour with lapse rates: model = "lapse"')
     if alike(world, assumed):
         pairs = [(share, part, part) for share, part in world.parts()]
+    elif world.start_ages and world.start_ages == assumed.start_ages:
+        both = zip(world.parts(), assumed.parts(), strict=True)
+        pairs = [(share, one, other) for (share, one), (_, other) in both]
     else:
         pairs = [(a * b, one, other) for a, one in world.parts() for b, other in assumed.parts()]
-    if scale != 1:
+    if not scale.changes_nothing:
         pairs = [(share, one.with_lapses_scaled(scale), other) for share, one, other in pairs]
     return pairs
 
@@ -52,7 +57,7 @@ def groups_of(
     hedgers: dict[int, tuple[Engine, Engine | None]] = {}
     holders: dict[int, Engine] = {}
     groups = []
-    for share, behaviour, assumed in pairings(scenario):
+    for share, behaviour, assumed in pairings(scenario, world.calendar):
         if id(assumed) not in hedgers:
             own, gross = basis.but(behaviour=assumed), None
             if (unpaid := contract.gross()) and not assumed.needs_values:
@@ -71,7 +76,8 @@ def sell(scenario: Scenario, world: World, basis: Basis) -> Sale:
     stress, lives = scenario.stress, scenario.simulation.lives
     if stress.mass_lapse and not basis.contract.allows_surrender:
         raise InputError("stress.mass_lapse needs a contract that allows surrender")
-    if stress.mortality_scale != 1 and not scenario.mortality.has_deaths:
+    mortality_scale = stress.steps("mortality_scale", world.calendar)
+    if not mortality_scale.changes_nothing and not scenario.mortality.has_deaths:
         raise InputError("stress.mortality_scale needs a mortality model")
     mortality = (
         basis.mortality if alike(scenario.mortality, basis.mortality) else scenario.mortality
@@ -80,7 +86,7 @@ def sell(scenario: Scenario, world: World, basis: Basis) -> Sale:
         basis.contract,
         groups_of(scenario, world, basis, mortality, engine_for),
         mortality,
-        stress.mortality_scale,
+        mortality_scale,
         None if lives == "pooled" else lives,
         scenario.step,
         stress.mass_lapse,

@@ -23,6 +23,7 @@ from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar, Frequency, union
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import combine
+from hedgesim.state.scale import Steps
 from hedgesim.state.sensitivity import Greeks
 
 
@@ -32,7 +33,7 @@ class Book(Business):
     segments: Columns
     """The `product`, `cohort` and `policies` of each line of the results."""
     years: float
-    mortality_scale: float
+    mortality_scale: Steps
     lives: int | None
     """The lives drawn for each unit of a row's count, or None if they are pooled."""
     step: Frequency

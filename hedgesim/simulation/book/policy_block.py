@@ -24,6 +24,7 @@ from hedgesim.simulation.cohort import Cohort, Group
 from hedgesim.simulation.decrements import Decrements, chance_of_death
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import MarketState
+from hedgesim.state.scale import Steps
 from hedgesim.state.sensitivity import Greeks
 
 _NONE = np.empty((0, 0))
@@ -44,7 +45,7 @@ class PolicyBlock:
         product: Product,
         group: Group,
         decrements: Decrements,
-        mortality_scale: float,
+        mortality_scale: Steps,
         market: MarketState,
         flows: Array,
         log: Log | None,
@@ -53,7 +54,7 @@ class PolicyBlock:
         self._decrements, self._scale, self._log = decrements, mortality_scale, log
         rules, timetable = product.rules, product.timetable
         self._as_assumed = product.survival is product.assumed_survival and not (
-            mortality_scale != 1 or decrements.are_drawn
+            not mortality_scale.changes_nothing or decrements.are_drawn
         )
         self._mortal = bool((product.survival < 1).any() or (product.assumed_survival < 1).any())
         self._dies_daily = self._mortal and rules.deaths_at_once
@@ -146,13 +147,14 @@ class PolicyBlock:
             since, now = self._settled[rows], self._settling_time(time, term)
             self._settled[rows] = now
 
-            def chance(survival: Array, scale: float) -> Array:
+            def chance(survival: Array, scale: Values) -> Array:
                 before, after = alive(survival, kind, since), alive(survival, kind, now)
                 dying = 1 - (1 - chance_of_death(before, after)) ** scale
                 return np.repeat(np.where(now > since, dying, 0.0), paths)
 
             assumed = None if self._as_assumed else chance(product.assumed_survival, 1.0)
-            cohort.die(chance(product.survival, self._scale), assumed)
+            scale = self._scale.mean(self._market.time, now - since)
+            cohort.die(chance(product.survival, scale), assumed)
         if "withdrawal" in self.bases or product.contracts[0].allows_surrender:
             cohort.act()
         if lapsing is not None:

@@ -86,7 +86,7 @@ class Assembler:
             products,
             segments,
             years,
-            stress.mortality_scale,
+            stress.steps("mortality_scale", calendar),
             lives,
             scenario.step,
             stress.mass_lapse,
