@@ -1,5 +1,7 @@
 """`hedgesim run` and `hedgesim price`."""
 
+import atexit
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
@@ -43,9 +45,11 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a study, print its results and write its report."""
-    from hedgesim import api
-    from hedgesim.cli import results
-    from hedgesim.studies.claims import claiming_unused
+    with _importing():
+        import hedgesim.reporting.report  # noqa: F401
+        from hedgesim import api
+        from hedgesim.cli import results
+        from hedgesim.studies.claims import claiming_unused
 
     default = Path("reports", Path(scenario).stem or "study")
     place = nullcontext(folder) if folder else claiming_unused(default, resume)
@@ -73,8 +77,9 @@ def run(
 
 def price(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
     """Value the contract on the day of sale, under the hedger's assumptions."""
-    from hedgesim import api
-    from hedgesim.cli import results
+    with _importing():
+        from hedgesim import api
+        from hedgesim.cli import results
 
     with showing_notes() as noted:
         quote = api.price(scenario, parse_settings(settings))
@@ -82,6 +87,18 @@ def price(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
         print_json(asdict(quote) | {"notes": [note._asdict() for note in noted]})
     else:
         results.print_quote(quote)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Keep the garbage collector off the modules: scanning them slows a short run by a sixth."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)  # Python collects once more as it exits
 
 
 @contextmanager

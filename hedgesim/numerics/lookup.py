@@ -69,7 +69,10 @@ def look_up(
     """
     nodes, flat = lines.shape[1], lines.ravel()
     if not line_of.size and account.size > nodes:
-        _look_up_many(lines[0], lowest, spacing, account, base, value, delta, gamma)
+        if value.size or gamma.size:
+            _look_up_many(lines[0], lowest, spacing, account, base, value, delta, gamma)
+        else:
+            _slopes(lines[0], lowest, spacing, account, base, delta)
         return
     if not value.size:
         value = np.empty(account.size)
@@ -130,6 +133,38 @@ def _look_up_many(
             straight = (low if below else high) * b[i] + slope * s[i]
             bent = d[i] * per_node * b[i] / s[i]
             v[i], d[i] = (v[i] * b[i], bent) if inside else (straight, slope)
+
+
+@kernel
+def _slopes(
+    line: Array, lowest: float, spacing: float, account: Array, base: Array, delta: Array
+) -> None:
+    """Do `_look_up_many` for delta alone, which is all that most steps of a delta hedge need.
+
+    Each cell holds its cubic's derivative. The first and last hold the straight lines' slopes.
+    """
+    last, per_node = line.size - 1, 1.0 / spacing
+    terms = np.zeros((line.size, 3))
+    for j in range(1, last - 1):
+        f, slope, bend = cubic(line[j - 1], line[j], line[j + 1], line[j + 2], 0.0)
+        terms[j, 0], terms[j, 1] = slope * per_node, bend * per_node
+        terms[j, 2] = 3.0 * (line[j + 1] - f - slope - bend / 2) * per_node
+    terms[0, 0] = beyond(line[0], line[1], lowest, spacing, 0.0)[1]
+    terms[last, 0] = beyond(line[last], line[last - 1], lowest + last * spacing, -spacing, 0.0)[1]
+    past, scale, flat = np.empty(_CHUNK), np.empty(_CHUNK), terms.ravel()
+    node = np.empty(_CHUNK, np.uint32)
+    for start in range(0, account.size, _CHUNK):
+        end = min(start + _CHUNK, account.size)
+        s, b, d = account[start:end], base[start:end], delta[start:end]
+        for i in range(s.size):
+            place = (log_ratio(s[i], b[i]) - lowest) * per_node
+            nearest = 1.0 if place < 1.0 else (last - 2.0 if place > last - 2.0 else place)
+            cell = np.int32(0.0 if place < 0.0 else (float(last) if place > last else nearest))
+            past[i], node[i] = place - cell, 3 * cell
+            scale[i] = b[i] / s[i] if (place >= 0.0) & (place <= last) else 1.0
+        for i in range(s.size):
+            k, t = np.uint64(node[i]), past[i]
+            d[i] = (flat[k] + t * (flat[k + np.uint64(1)] + t * flat[k + np.uint64(2)])) * scale[i]
 
 
 @inline

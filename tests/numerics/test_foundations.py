@@ -46,6 +46,9 @@ def test_look_up_follows_a_function_on_and_off_the_grid(points):
     account, base = np.append(0, np.geomspace(0.01, 1e5, points)), np.full(points + 1, 50.0)
     value, delta, gamma = np.empty((3, points + 1))
     look_up(line[None], SAME_LINE, -5.0, 0.02, account, base, value, delta, gamma)
+    alone, none = np.empty_like(delta), np.empty(0)
+    look_up(line[None], SAME_LINE, -5.0, 0.02, account, base, none, alone, none)
+    assert alone == pytest.approx(delta, abs=1e-14)
     exact = np.hypot(account, 50)
     assert value == pytest.approx(exact, rel=1e-4)
     inside = np.abs(np.log(account + 1e-9) - np.log(50)) < 4
