@@ -100,8 +100,10 @@ class StressGrid:
         """Return the worth to the insurer of the liability and of each hedge, over all paths."""
         worth = [-valuation.liability(("value",))["value"].sum()]
         for desk in self._run.desks:
-            held = [(p.held, p.security) for p in desk.positions.values() if p.security]
-            worth.append(sum((units * valuation.price(each)).sum() for units, each in held))
+            # At fair value: a traded price cannot say what a move would do, so its basis is kept.
+            held = (position.holding for position in desk.positions.values() if position.is_held)
+            fair = (units * (valuation.price(s) - s.basis(valuation.prices)) for units, s in held)
+            worth.append(sum(values.sum() for values in fair))
         return np.array(worth)
 
     def pieces(self) -> Iterator[Piece]:

@@ -13,6 +13,15 @@ from tests.support import BLACK_SCHOLES, GMMB, REGIMES, delta, history, of, pric
 
 PUT = GMMB | {"term": 2, "rider_fee": 0.0}
 OPTIONS = delta(strategy="delta_vega_rho", option={"maturity": 1, "roll": 0.5})
+DERIVATIVES = delta(
+    strategy="greeks",
+    match=["delta", "rho", "vega"],
+    instruments=[
+        {"kind": "future"},
+        {"kind": "swap", "maturity": 2},
+        {"kind": "variance_swap", "maturity": 1, "roll": 1},
+    ],
+)
 SMALL = {"equity": [-0.2], "rates": [-0.01], "volatility": [0.5]}
 MOVES, CHANGES = ["equity", "rates", "volatility"], ["liability", "hedge_gain", "surplus"]
 
@@ -59,6 +68,7 @@ FUNDS = {
     [
         (FUNDS, ["index", "small"]),
         ({"market": REGIMES}, None),
+        ({"hedge": [DERIVATIVES]}, None),
         ({"market": JUMPS}, None),
         pytest.param({"market": HESTON}, None, marks=pytest.mark.slow),
         ({"contract": ANNUITY, "market": INFLATION, "hedge": [delta(strategy="tips")]}, "cpi"),
