@@ -49,11 +49,11 @@ class FuturesContract(Security):
             return fair
         assert market.date is not None
         price = settlements.price(market.date, self.expiry - market.time)
+        price *= market.shift.growth(self.instrument.on, self.expiry)  # as shocks move fair value
         if not market.is_hypothetical and abs(price / fair[0] - 1) > _FURTHEST_FROM_FAIR:
             raise InputError(
                 f"{self.instrument.label} settled at {price:g} on {market.date}, but its fair value"
-                f" is {fair[0]:g}. Give prices that are not back-adjusted, on the same index,"
-                " without a stress to its level"
+                f" is {fair[0]:g}. Give prices that are not back-adjusted, on the same index"
             )
         return np.full_like(fair, price)
 

@@ -163,6 +163,20 @@ def test_a_crash_in_history_reaches_a_trailing_volatility_and_then_leaves_it():
     assert of(shocked.paths).pnl[0] == pytest.approx(of(real.paths).pnl[0])
 
 
+def test_a_crash_reaches_a_users_own_futures_prices_in_a_run_and_in_the_grid():
+    def hedged(index, **stress):
+        future = {"kind": "future", "front": {"frame": index}, "second": {"frame": index}}
+        hedge = delta(strategy="greeks", instruments=[future])
+        return run(scenario(TWO_YEARS | {"term": 0.25}, history(index), [hedge], stress=stress))
+
+    index = prices()
+    shocked = hedged(index, equity={"at": "2010-02-10", "change": -0.05}, grid={"rates": []})
+    real = hedged(index.where(index.index < "2010-02-10", 0.95 * index))
+    assert shocked.paths.pnl.to_numpy() == pytest.approx(real.paths.pnl)
+    cell = of(shocked.tables["stress_grid"]).query("equity == -0.1 and volatility == 0").iloc[0]
+    assert 0.5 < -cell.hedge_gain / cell.liability < 1
+
+
 def test_a_jump_in_the_published_cpi_reaches_benefits_and_the_hedge_alike():
     table = inflation_history(hedge=[delta(strategy="tips")], term=3)
     calm = run(table).paths

@@ -61,6 +61,15 @@ def test_the_answer_and_its_error_match_the_formula_and_the_spread_over_seeds():
     assert np.std(values, ddof=1) == pytest.approx(error, rel=0.3)
 
 
+@pytest.mark.slow
+def test_the_bundled_rider_breaks_even_at_its_answer():
+    few = {"simulation.paths": 128, "engine.refinement": -1}
+    answer = reverse("glwb-today", few)
+    assert 0 < answer.value < 1
+    rerun = of(run("glwb-today", few | {answer.key: answer.value}).paths, answer.hedge)
+    assert abs(rerun.pnl.mean()) < 1e-4 * answer.unstressed_pnl
+
+
 def test_history_has_no_sampling_error():
     table = scenario(PUT | {"term": 0.25}, history(prices()), stress={"equity": {"at": 0.1}})
     answer = reverse(table, key="stress.equity.change", loss=30)
