@@ -62,7 +62,7 @@ def contributions(outcome: Outcome, case: Case) -> pd.DataFrame | None:
     return pd.DataFrame({"pnl": pnl, "risk": risk}, list(CAUSES))
 
 
-def largest(parts: "pd.Series[float]", most: int) -> list[str]:
-    """Return the few causes that are each 3% or more of all, largest first."""
+def largest(parts: "pd.Series[float]", most: int, least: float) -> list[str]:
+    """Return the few causes that are each over a share `least` of all, largest first."""
     sizes = parts.abs().sort_values(ascending=False)
-    return [str(cause) for cause in sizes.index[:most] if sizes[cause] > 0.03 * sizes.sum()]
+    return [str(cause) for cause in sizes.index[:most] if sizes[cause] > least * sizes.sum()]

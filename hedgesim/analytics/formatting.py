@@ -87,8 +87,3 @@ class Money:
         if 0.05 < error / self.scale * 10**self.places <= 0.5:  # it would read as none at all
             spread = f" ± {fixed(error / self.scale, self.places + 1)}"
         return self.figure(amount) + spread + " million" * (self.scale > 1)
-
-    def outcome(self, pnl: float, error: float = math.nan) -> str:
-        return f"a {'loss' if round(pnl / self.scale, self.places) < 0 else 'gain'} of " + self(
-            abs(pnl), error
-        )

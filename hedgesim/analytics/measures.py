@@ -34,7 +34,7 @@ class Measures:
     premiums: Mapping[str, float]
     ledgers: Tables = field(default_factory=dict)
     month_ends: Tables = field(default_factory=dict)
-    drawdowns: Tables = field(default_factory=dict)
+    path_risks: Tables = field(default_factory=dict)
 
     @cached_property
     def samples(self) -> dict[Case, Sample]:
@@ -123,8 +123,8 @@ class Measures:
         found: dict[str, Array] = dict.fromkeys(("drawdown", "peak_cash"), np.empty(0))
         if case in self.ledgers:
             found |= path_risk(self.ledgers[case])
-        if case in self.drawdowns:  # the paths that follow those with a ledger
-            more = self.drawdowns[case]
+        if case in self.path_risks:  # the paths that follow those with a ledger
+            more = self.path_risks[case]
             found = {n: np.append(x, more[n]) if n in more else x for n, x in found.items()}
         return found
 

@@ -46,6 +46,7 @@ class Outcome:
         self, result: Stored, settings: ReportSettings | None = None, variant: str | None = None
     ) -> None:
         self._result = result
+        self._split: dict[str, dict[Case, pd.DataFrame]] = {}
         self.settings = settings or ReportSettings.model_validate(stated_settings(result))
         self.runs: dict[str, Json] = {item["name"]: item for item in result.manifest["variants"]}
         self.variants: dict[str, Json] = {
@@ -61,7 +62,7 @@ class Outcome:
             {name: item["premium"] for name, item in self.runs.items()},
             split(result.ledger),
             self.split("month_ends"),
-            self.split("drawdowns"),
+            self.split("path_risk"),
         )
         self.cases = [case for case in self.measures.paths if case[0] in self.variants]
         hedged = (own for own, hedge in self.cases if hedge != UNHEDGED)
@@ -72,7 +73,10 @@ class Outcome:
 
     def split(self, name: str) -> dict[Case, pd.DataFrame]:
         """Return a stored table by case, or nothing if there is none."""
-        return split(self._result.tables[name]) if name in self._result.tables else {}
+        if name not in self._split:
+            tables = self._result.tables
+            self._split[name] = split(tables[name]) if name in tables else {}
+        return self._split[name]
 
     def stored(self, name: str, variant: str | None = None) -> pd.DataFrame | None:
         """Return a variant's rows of a stored table, if it has any."""

@@ -117,12 +117,12 @@ class _Judge:
             safest = min(self.others, key=lambda case: self.field[case].risk.value)
             if self.field[safest].risk.value >= self.own.risk.value:
                 return (
-                    f"none of the hedges is recommended, as none lowers the risk after day one:"
+                    f"no hedge is recommended, as none lowers the risk after day one:"
                     f" {self.name(safest)} leaves {self._risk(safest)}, against"
                     f" {self._risk(bare)} with no hedge."
                 )
             return (
-                "none of the hedges is recommended, as none removes enough of the risk of"
+                "no hedge is recommended, as none removes enough of the risk of"
                 f" {self._risk(bare)} to be worth its cost."
             )
         monthly = "monthly " * bool(self.own.months)
@@ -143,7 +143,7 @@ class _Judge:
         safer = [case for case in self.others if self.field[case].risk.value < self.own.risk.value]
         if not safer:
             return ""
-        case = min(safer, key=lambda case: self.field[case].risk.value)
+        case = safer[0]
         return (
             f"{_capital(self.name(case))} leaves less risk, {self._risk(case)}, but"
             f" {self._cost(case)}: too much at a risk aversion of"
@@ -205,11 +205,11 @@ class _Judge:
         said: list[str] = []
         found: list[Driver] = []
 
-        def explain(other: Case, of: str, most: int) -> str:
+        def explain(other: Case, of: str, most: int, least: float) -> str:
             theirs = contributions(self.outcome, other)
             gaps = own[of] * 0.0 if theirs is None else own[of] - theirs[of]
             parts = []
-            for cause in largest(gaps, most):
+            for cause in largest(gaps, most, least):
                 is_room = len({cause, *(driver.cause for driver in found)}) <= _MOST_DRIVERS
                 if not is_room or self.money.is_nothing(gaps[cause]):
                     break
@@ -220,14 +220,14 @@ class _Judge:
         ends = {case: self.outcome.measures.samples[case].values[0] for case in self.field}
         luckiest = max(ends, key=ends.__getitem__)
         is_behind = self.own.months and not self.money.is_nothing(ends[luckiest] - ends[self.best])
-        if is_behind and (causes := explain(luckiest, "pnl", _MOST_DRIVERS - 1)):
+        if is_behind and (causes := explain(luckiest, "pnl", _MOST_DRIVERS - 1, 0.03)):
             said.append(
                 f"{_capital(self.name(self.best))} ends at {self.money(ends[self.best])} and"
                 f" {self.name(luckiest)} at {self.money(ends[luckiest])}, a gap mostly from"
                 f" {causes}. Hedges are not ranked by one path's final P&L, which is largely luck."
             )
         is_clear = rival and not self._is_noise(self.own.risk - self.field[rival].risk)
-        if rival and is_clear and (causes := explain(rival, "risk", _MOST_DRIVERS)):
+        if rival and is_clear and (causes := explain(rival, "risk", _MOST_DRIVERS, 0.1)):
             sampled = len(self.outcome.split("attribution_totals")[rival[0], None])
             is_part = sampled < len(self.outcome.measures.paths[rival])
             said.insert(

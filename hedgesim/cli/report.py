@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hedgesim.cli.output import AsJson, out, print_json, showing_notes
-from hedgesim.cli.study import parse_settings
+from hedgesim.cli.study import Excel, parse_settings
 
 
 def report(
@@ -26,17 +26,24 @@ def report(
     variant: Annotated[
         str | None, typer.Option(metavar="NAME", help="The variant to show in detail.")
     ] = None,
+    excel: Excel = None,
     as_json: AsJson = False,
 ) -> None:
     """Rebuild the report of a stored run, or compare several runs."""
+    from hedgesim.cli.results import print_sentences, verdict_document
+    from hedgesim.reporting.report import checked_workbook
     from hedgesim.reporting.report import report as build
 
+    excel = excel and checked_workbook(excel)
     with showing_notes():
         made = build(*folders, set=parse_settings(settings), variant=variant)
     name = "report.html" if len(folders) == 1 else "comparison.html"
     file = file or (folders[0] if len(folders) == 1 else folders[0].resolve().parent)
     file = made.save(file / name if file.is_dir() else file)
+    excel = excel and made.to_excel(excel)
     if as_json:
-        print_json({"file": file, "findings": made.findings})
+        document = {"file": file, "excel": excel, "findings": made.findings}
+        print_json(document | {"verdict": verdict_document(made.verdict)})
     else:
-        out.print("\n".join([*made.findings, "", f"Report: {file}"]))
+        print_sentences(made.findings)
+        out.print(f"\nReport: {file}" + f"\nWorkbook: {excel}" * bool(excel))

@@ -1,6 +1,5 @@
 """Results and quotes, as a terminal and as JSON show them."""
 
-import math
 import textwrap
 from dataclasses import asdict
 from typing import Any
@@ -14,6 +13,7 @@ from hedgesim.analytics.verdict import Verdict, judge
 from hedgesim.cli.output import out, print_table
 from hedgesim.studies.manifest import plain
 from hedgesim.studies.quote import Quote
+from hedgesim.studies.quote_table import quote_rows
 from hedgesim.studies.result import Result
 
 _JUDGED = ("day_one", "new_business", "effectiveness", "risk", "tail")
@@ -39,13 +39,14 @@ def document(result: Result) -> dict[str, Any]:
         for row, judged in rows
     ]
     found: dict[str, object] = {"title": result.title, "folder": result.folder}
-    found["verdict"] = verdict_document(verdict, variants[verdict.variant]["values"])
+    found["verdict"] = verdict_document(verdict)
     return dict(plain(found | {"results": entries, "notes": result.manifest["notes"]}))
 
 
-def verdict_document(verdict: Verdict, swept: object) -> dict[str, object]:
+def verdict_document(verdict: Verdict) -> dict[str, object]:
     drivers = [driver._asdict() for driver in verdict.drivers]
-    return asdict(verdict) | {"variant": swept, "variant_name": verdict.variant, "drivers": drivers}
+    found = asdict(verdict) | {"drivers": drivers}
+    return {"variant_name" if key == "variant" else key: value for key, value in found.items()}
 
 
 def print_result(result: Result) -> None:
@@ -68,28 +69,5 @@ def _ascii(cell: str) -> str:
     return cell.replace("−", "-")
 
 
-def _figure(value: float | None, places: int) -> str:
-    if value is None or math.isnan(value):
-        return ""
-    return f"{round(value, places) + 0.0:,.{places}f}"
-
-
 def print_quote(quote: Quote) -> None:
-    rows = [] if quote.rider_fee is None else [["rider fee", f"{quote.rider_fee:.4%}"]]
-    rows += [["net liability", _figure(quote.net_liability, 4)]]
-    rows += [["contract value", _figure(quote.contract_value, 4)]]
-    for name, error in (("estimated error", quote.error), ("standard error", quote.standard_error)):
-        if error is not None:
-            rows.append([name, f"{error:.2g}"])
-    rows = [[*row, ""] for row in rows]
-    for name, value in quote.greeks.items():
-        unit = quote.units.get(name, "")
-        if isinstance(value, list):
-            rows += [[f"{name}, regime {k}", f"{x:.6g}", unit] for k, x in enumerate(value, 1)]
-        else:
-            rows.append([name.replace("_", " "), f"{value:.6g}", unit])
-    for index, delta in quote.deltas.items():
-        rows.append([f"delta to {index}", f"{delta:,.6g}", "money, for a move of 100%"])
-    for key, dv01 in quote.dv01.items():
-        rows.append([f"DV01 at {key} years", f"{dv01:,.6g}", "money, for a fall of 1 bp"])
-    print_table("", ["", "", ""], [*rows, ["engine", quote.engine, ""]], notes=1)
+    print_table("", ["", "", ""], quote_rows(quote), notes=1)

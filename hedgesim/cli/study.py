@@ -20,6 +20,10 @@ Settings = Annotated[
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes to use. Default: one a core.")
 ]
+Excel = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also write the report's tables to this .xlsx workbook."),
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
@@ -42,6 +46,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish a run that broke off.")] = False,
+    excel: Excel = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a study, print its results and write its report."""
@@ -49,8 +54,10 @@ def run(
         import hedgesim.reporting.report  # noqa: F401
         from hedgesim import api
         from hedgesim.cli import results
+        from hedgesim.reporting.report import checked_workbook, report
         from hedgesim.studies.claims import claiming_unused
 
+    excel = excel and checked_workbook(excel)
     default = Path("reports", Path(scenario).stem or "study")
     place = nullcontext(folder) if folder else claiming_unused(default, resume)
     changes = parse_settings(settings)
@@ -68,11 +75,12 @@ def run(
     except KeyboardInterrupt:
         err.print("interrupted: run the same command with --resume to finish")
         raise typer.Exit(130) from None
+    excel = excel and report(result).to_excel(excel)
     if as_json:
-        print_json(results.document(result))
+        print_json(results.document(result) | {"excel": excel})
     else:
         results.print_result(result)
-        out.print(f"\nReport: {folder / 'report.html'}")
+        out.print(f"\nReport: {folder / 'report.html'}" + f"\nWorkbook: {excel}" * bool(excel))
 
 
 def price(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:

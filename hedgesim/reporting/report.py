@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from hedgesim.analytics.settings import ReportSettings
 from hedgesim.core.errors import InputError
 from hedgesim.core.files import drafting
 from hedgesim.core.registry import suggest
-from hedgesim.reporting import drawing, page
+from hedgesim.reporting import page
 from hedgesim.reporting.combining import combine
 from hedgesim.reporting.parts import Chart, Table
 from hedgesim.reporting.sections import (
@@ -23,8 +24,11 @@ from hedgesim.reporting.sections import (
     cascade,
     choice,
     distribution,
+    effectiveness,
     exhibits,
-    outcome,
+    opening,
+    periods,
+    stress_grid,
     sweep,
     through_time,
     vm21,
@@ -40,37 +44,41 @@ if TYPE_CHECKING:
 _SECTIONS = (
     cascade.section,
     sweep.section,
-    outcome.section,
-    exhibits.segments,
+    opening.section,
+    periods.by_period,
     distribution.by_date_of_sale,
-    exhibits.policyholders,
-    exhibits.static_portfolios,
+    effectiveness.section,
+    attribution.section,
+    periods.worst_stretches,
+    choice.section,
     distribution.section,
     through_time.section,
-    attribution.section,
-    choice.section,
+    stress_grid.section,
+    exhibits.segments,
+    exhibits.policyholders,
+    exhibits.static_portfolios,
     vm21.section,
     exhibits.others,
     assumptions.section,
 )
+_NOTEBOOK_STYLE = "width: 100%; height: 44rem; border: 0; background: white"
 
 
 class Report:
     """Get one from `hedgesim.report`."""
 
     def __init__(self, subject: Subject) -> None:
-        self._subject = subject
+        self._subject, self._lead = subject, assumptions.lead(subject)
         sections = [made for make in _SECTIONS if (made := make(subject))]
-        self._sections = [section for section in sections if section.parts]
-        parts = [part for section in self._sections for part in section.parts]
+        self._opening, self._sections = opening.verdict(subject, sections)
+        parts = [part for section in (self._opening, *self._sections) for part in section.parts]
         self._charts = {part.name: part for part in parts if isinstance(part, Chart)}
-        self.findings: list[str] = subject.verdict.sentences + [
-            s for section in sections for s in section.findings
-        ]
-        """The sentences that open the report."""
-        self.tables: dict[str, pd.DataFrame] = {
-            part.name: part.frame for part in parts if isinstance(part, Table)
-        }
+        self._tables = [part for part in parts if isinstance(part, Table)]
+        self.verdict = subject.verdict
+        """The recommended `hedge`, with its `reason` and `remarks`."""
+        self.findings = self.verdict.sentences + [s for one in sections for s in one.findings]
+        """The verdict's sentences, and then those that open each section."""
+        self.tables: dict[str, pd.DataFrame] = {table.name: table.frame for table in self._tables}
         """Every table, by name, unrounded."""
 
     @property
@@ -80,14 +88,15 @@ class Report:
 
     def figure(self, name: str) -> "Figure":
         """Draw a chart as a new matplotlib figure."""
+        from hedgesim.reporting.charts.figure import figure_of
+
         if name not in self._charts:
             raise InputError(f"this report has no chart {name!r}; {suggest(name, self._charts)}")
-        return drawing.figure_of(self._charts[name])
+        return figure_of(self._charts[name].plot())
 
     @cached_property
     def html(self) -> str:
-        lead = assumptions.lead(self._subject)
-        return page.render(self._subject, lead, self.findings, self._sections)
+        return page.render(self._subject, self._lead, self._opening, self._sections)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the HTML. An earlier file is replaced only once the new one is whole."""
@@ -95,6 +104,24 @@ class Report:
         with drafting(path) as draft:
             draft.write_text(html, encoding="utf-8")
         return path
+
+    def to_excel(self, path: str | os.PathLike[str]) -> Path:
+        """Write the verdict and the page's tables as a workbook, in the same way."""
+        from hedgesim.reporting.workbook import write_workbook
+
+        tables = [table for table in self._tables if table.place != "python"]
+        write_workbook(self._subject, self._lead, tables, path := checked_workbook(path))
+        return path
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and the notebook's apart.
+        return f'<iframe sandbox style="{_NOTEBOOK_STYLE}" srcdoc="{escape(self.html)}"></iframe>'
+
+
+def checked_workbook(path: str | os.PathLike[str]) -> Path:
+    if (path := Path(path)).suffix.lower() != ".xlsx" or path.is_dir():
+        raise InputError(f"{path} is no name for an Excel workbook: give a file that ends in .xlsx")
+    return path
 
 
 def report(

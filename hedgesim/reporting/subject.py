@@ -1,13 +1,13 @@
 """A result, with what several sections of its report need to know about it."""
 
 import colorsys
+from collections.abc import Sequence
 from functools import cached_property
 
 import pandas as pd
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.cascade import cascades
-from hedgesim.analytics.cases import Case
 from hedgesim.analytics.measures import level_name
 from hedgesim.analytics.outcome import Json, Outcome
 from hedgesim.analytics.settings import ReportSettings
@@ -56,10 +56,6 @@ class Subject(Outcome):
         """Return a table without the runs that only a cascade needs."""
         return table[table["variant"].isin(self.variants)].reset_index(drop=True)
 
-    @cached_property
-    def rows(self) -> dict[Case, Json]:
-        return {(row["variant"], row["hedge"]): row for row in self.figures.to_dict("records")}
-
     @property
     def scenario(self) -> Json:
         return dict(self.variants[self.focus]["scenario"])
@@ -84,6 +80,16 @@ class Subject(Outcome):
     def for_focus(self) -> str:
         """The words that end a title which is about one variant among several."""
         return f" ({self.label(self.focus)})" if len(self.variants) > 1 else ""
+
+    @property
+    def for_world(self) -> str:
+        """The same for a title over every way to hedge in the focus's world."""
+        words = self.world_label(self.focus)
+        return f" ({words})" * bool(words)
+
+    def key(self, hedges: Sequence[str] | None = None) -> dict[str, str]:
+        """Return a chart's key for some hedges, or for all of the focus's."""
+        return {name: self.colours[name] for name in (self.hedges() if hedges is None else hedges)}
 
     @property
     def for_shown(self) -> str:

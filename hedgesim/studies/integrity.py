@@ -41,6 +41,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder} has result format {version}: upgrade hedgesim to open it")
     if "hashes" not in manifest:
+        if version != 1:
+            raise InputError(f"{path} is damaged at hashes (they are missing): {_REMEDY}")
         _check_shape(path, manifest)
     elif not isinstance(stored := manifest["hashes"], dict) or (
         stored.get(MANIFEST) != _own_hash(manifest)

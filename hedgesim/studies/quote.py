@@ -15,6 +15,7 @@ from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.block import Block
 from hedgesim.state.calendar import Calendar, union
 from hedgesim.state.market import MarketState
+from hedgesim.studies.quote_table import quote_html
 
 _QUOTED = ("delta", "gamma", "rho", "real_rho", "vega", "mortality", "mortality_gamma")
 _BY_REGIME = re.compile(r"(rho|vega)_\d+")
@@ -48,6 +49,9 @@ class Quote:
     """By each of `engine.key_rates`: its rise for a fall of one basis point."""
     units: dict[str, str] = field(default_factory=dict)
     """What each of `greeks` is by, in words."""
+
+    def _repr_html_(self) -> str:
+        return quote_html(self)
 
 
 def quote_contract(

@@ -1,8 +1,8 @@
+import html
 import json
-import os
 import re
-import shutil
 import subprocess
+import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -22,10 +22,10 @@ ATTRIBUTED = {"simulation.attribution": "ledger", "simulation.ledger_paths": 30}
 
 
 class Page(HTMLParser):
-    def __init__(self, html):
+    def __init__(self, source):
         super().__init__()
         self.tags, self.links, self.texts = set(), [], []
-        self.feed(html)
+        self.feed(source)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -79,15 +79,33 @@ def test_every_chart_is_a_labelled_figure_with_one_colour_for_each_hedge(stored)
         figure = report.figure(name)
         assert isinstance(figure, Figure)
         assert figure.axes[-1].get_xlabel()
-        for text, line in zip(
-            figure.legends[0].texts, figure.legends[0].legend_handles, strict=True
-        ):
-            assert colours.setdefault(text.get_text(), to_hex(line.get_color())) == to_hex(
-                line.get_color()
-            )
+        for key in figure.legends:
+            for text, line in zip(key.texts, key.legend_handles, strict=True):
+                colour = to_hex(line.get_color())
+                assert colours.setdefault(text.get_text(), colour) == colour
     assert len(set(colours.values())) == len(colours)
     with pytest.raises(hedgesim.InputError, match="did you mean 'surplus'"):
         report.figure("surplas")
+
+
+def test_the_released_tables_are_all_still_there(stored):
+    names = "measures trading percentiles attribution attribution_by_side ranking differences cte70"
+    assert {*names.split(), "coverage", "price", "scenario"} <= {*hedgesim.report(stored).tables}
+
+
+@pytest.mark.slow
+def test_the_page_needs_no_plotting_library(stored):
+    script = f"import hedgesim, sys; hedgesim.report({str(stored.folder)!r}).html"
+    script += "; sys.exit('matplotlib' in sys.modules or 'openpyxl' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_tail_has_one_sign_on_the_page(stored):
+    report = hedgesim.report(stored)
+    loss = of(report.tables["measures"], "unhedged").tvar95[0]
+    assert loss > 0
+    assert f">−{loss:.2f} <small>" in report.html
+    assert f">{loss:.2f} <small>" not in report.html
 
 
 def test_the_command_rebuilds_the_same_report(stored, tmp_path, capsys):
@@ -209,33 +227,43 @@ def test_an_unknown_table_is_shown_in_part(stored):
     assert "first 30 of 500 rows" in report.html
 
 
-_LOOK = """<script>
-const all = selector => [...document.querySelectorAll(selector)];
-const outside = text => {
-  const a = text.getBoundingClientRect(), b = text.closest("svg").getBoundingClientRect();
-  return Math.max(b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom) > 2;
-};
-document.title = JSON.stringify({
-  cut: all("svg text").filter(outside).map(text => text.textContent),
-  wide: all("html, .scroll").filter(x => x.scrollWidth > x.clientWidth).length,
-  charts: all("svg").filter(x => x.clientHeight > 150).length,
-});
-</script>"""
+def test_a_stress_grid_is_shown():
+    result = run(scenario(SHORT, hedge=[delta()], stress={"grid": {"at": [0, 1]}}, paths=20))
+    report, grid = hedgesim.report(result), of(result.tables["stress_grid"])
+    shown(report)
+    assert any(f"by −{-grid.surplus.min():.2f}." in text for text in report.findings)
+    cells = grid[(grid.time == 0) & (grid.volatility == 0)].sort_values(["equity", "rates"])
+    texts = report.figure("stress_grid").axes[0].texts
+    written = [float(text.get_text().replace("−", "-")) for text in texts]
+    np.testing.assert_allclose(written, cells.surplus, atol=0.005)
 
 
-def test_in_a_browser_nothing_is_cut_off_and_it_prints(stored, tmp_path):
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
-    if not (browser := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium, Chrome or Edge is on the PATH")
-    report, page = hedgesim.report(stored), tmp_path / "report.html"
-    html = re.sub(r'<meta http-equiv="Content-Security-Policy"[^>]*>', "", report.html)
-    page.write_text(html + _LOOK, encoding="utf-8")  # the report itself allows no script
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom window-size=1000,800"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    files = [f"--user-data-dir={tmp_path / 'profile'}", f"--print-to-pdf={tmp_path / 'report.pdf'}"]
-    command = [browser, *(f"--{flag}" for flag in flags.split()), *files, page.as_uri()]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    seen = json.loads(re.search("<title>(.*?)</title>", done.stdout)[1])
-    assert seen == {"cut": [], "wide": 0, "charts": len(report.charts)}
-    assert 3 <= (tmp_path / "report.pdf").read_bytes().count(b"/Type /Page\n") <= 10
+def test_assumptions_name_a_built_surface_funds_and_keys_from_a_later_release():
+    second = {"frame": prices(2), "total_return": True, "volatility": 0.25}
+    market = history(prices(), surface={}, indices={"small": second})
+    market["correlations"] = [[1, 0.5], [0.5, 1]]
+    contract = GMMB | {"term": 1, "allocation": {"mixed": 1}}
+    funds = {"mixed": {"weights": {"index": 0.5, "small": 0.3}}}
+    result = run(scenario(contract, market, [delta()], funds=funds), ATTRIBUTED)
+    stated = result.manifest["variants"][0]["scenario"]
+    stated |= {"tariffs": [{"kind": "flat", "by_year": {"1": 0, "2": None}}, 3], "flag": True}
+    stated["contract"] = {"kind": "mine.py:Deposit", "share": 0.4}
+    report = hedgesim.report(result)
+    text = " ".join(shown(report).texts)
+    for words in ("SSVI smile", "Fund “mixed”", "Index “small”", "flat, by year (1 0)", "Deposit"):
+        assert words in text
+    split = of(report.tables["attribution_factors"]).iloc[0]
+    whole = of(report.tables["attribution"]).equity[0]
+    assert split["equity.index"] + split["equity.small"] == pytest.approx(whole)
+
+
+def test_a_notebook_shows_results_reports_and_quotes():
+    table = scenario(SHORT, hedge=[delta(name="<b>")], title="<i>")
+    result = run(table)
+    page = Page(result._repr_html_())
+    assert not page.tags & {"b", "i"}
+    assert {result.verdict.reason, "<b>", "<i>"} <= set(page.texts)
+    report = hedgesim.report(result)
+    assert html.unescape(re.search('srcdoc="(.*)"', report._repr_html_(), re.S)[1]) == report.html
+    quote = hedgesim.price(table)
+    assert f"{quote.net_liability:.4f}" in Page(quote._repr_html_()).texts

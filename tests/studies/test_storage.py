@@ -71,6 +71,7 @@ def test_a_result_opens_after_its_report_and_summary_are_written_again(out, orig
     "damage",
     [
         lambda manifest: manifest.pop("variants"),
+        lambda manifest: manifest.pop("hashes" if "hashes" in manifest else "title"),
         lambda manifest: manifest.update(variants=[]),
         lambda manifest: manifest.update(notes=[1]),
         lambda manifest: manifest.update(files=[None]),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.outcome import RUN
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.reporting.parts import Column, Part, Section, Table
 from hedgesim.reporting.subject import Subject
 
 _HEADINGS = {
@@ -20,7 +20,6 @@ _HEADINGS = {
     "assumed.mortality": "The hedger's deaths",
     "assumed.behaviour": "The hedger's policyholders",
 }
-_RIDERS = ("maturity", "death", "withdrawal")
 _LONGEST_LIST = 12
 _KINDS = ("model", "kind", "strategy")
 _UNSAID = (
@@ -46,18 +45,22 @@ def lead(subject: Subject) -> str:
     swept = f", in {count} variants" * (count > 1 and RUN not in subject.keys)
     return (
         f"{what}{', ' * bool(how)}{how}{swept}. Amounts are the insurer's, as present values at"
-        " the start, unless a caption differs."
+        " the start, and losses are negative."
     )
 
 
 def _contract(item: dict[str, Any]) -> str:
     if not (contract := item["scenario"].get("contract")):
         return "A book of policies"
-    if contract["kind"] == "indexed_annuity":
+    if (kind := contract.get("kind", "of your own")) == "indexed_annuity":
         return "An indexed annuity"
-    riders = [name for name in _RIDERS if contract.get(f"{name}_benefit")]
+    is_annuity = kind == "variable_annuity"
+    held = [key for key, terms in contract.items() if is_annuity and isinstance(terms, dict)]
+    riders = [key.removesuffix("_benefit") for key in held if key.endswith("_benefit")]
     if not riders:
-        return "A variable annuity"
+        return (
+            "A variable annuity" if is_annuity else f"A contract of the kind {_spell(kind, 'kind')}"
+        )
     return f"A variable annuity's {formatting.listed(riders)} guarantee{'s' * (len(riders) > 1)}"
 
 
@@ -69,7 +72,7 @@ def _size(subject: Subject, item: dict[str, Any]) -> str:
 def _fee(item: dict[str, Any]) -> str:
     if (fee := item["quote"]["rider_fee"]) is None:
         return ""
-    fair = item["scenario"]["contract"]["rider_fee"] == "fair"
+    fair = (item["scenario"]["contract"] or {}).get("rider_fee") == "fair"
     if fair and item["is_history"] and item["paths"] > 1:
         return "each day's fair rider fee"
     return (
@@ -87,9 +90,9 @@ def _run(item: dict[str, Any]) -> str:
 
 
 def section(subject: Subject) -> Section:
-    parts: list[Table | Chart] = [_quotes(subject), _settings(subject)]
+    parts: list[Part] = [_quotes(subject), _settings(subject)]
     if len(subject.variants) > 1 and len(differences := _differences(subject)):
-        parts.append(Table("variants", "What differs", differences, most_rows=100))
+        parts.append(Table("variants", "What differs", differences, place="folded", most_rows=100))
     manifest = subject.result.manifest
     used = [("Note", note.text) for note in subject.result.notes if note.level != "warning"]
     used += [
@@ -141,8 +144,15 @@ def _tables(scenario: dict[str, Any]) -> Iterator[tuple[str, Any]]:
                 yield f"hedge.{hedge['name']}", {k: v for k, v in hedge.items() if k != "name"}
         elif name == "book" and table:
             yield name, {key: value for key, value in table.items() if key != "products"}
-            yield from ((f"product.{key}", own) for key, own in table.get("products", {}).items())
-        elif isinstance(table, dict):
+            yield from (
+                (f"product.{key}", own) for key, own in (table.get("products") or {}).items()
+            )
+        elif name == "funds" and table:
+            yield from ((f"fund.{key}", own) for key, own in table.items())
+        elif name == "market":
+            yield name, {key: value for key, value in table.items() if key != "indices"}
+            yield from ((f"index.{key}", own) for key, own in (table.get("indices") or {}).items())
+        elif isinstance(table, dict | list):
             yield name, table
 
 
@@ -152,20 +162,24 @@ def _settings(subject: Subject) -> Table:
     scenario["stress"] = {k: v for k, v in scenario["stress"].items() if v != 1}
     for name, table in _tables(scenario):
         text = _spell(table)
-        if name.startswith("assumed.") and table == scenario[name.partition(".")[2]]:
+        if name.startswith("assumed.") and table == scenario.get(name.partition(".")[2]):
             text = "as in the world"
         elif name == "assumed.market" and table["model"] == "black_scholes":
-            seen = [key for key in ("rate", "volatility") if table[key] is None]
+            seen = [key for key in ("rate", "volatility") if table.get(key) is None]
+            seen = [key for key in seen if key != "rate" or not table.get("curve")]
             text += f", at each day's own {' and '.join(seen)}" * bool(seen)
         kind, _, own = name.partition(".")
-        heading = kind.capitalize() + f" “{own}”" * bool(own)
+        heading = kind.replace("_", " ").capitalize() + f" “{own}”" * bool(own)
         if text:
             rows.append((_HEADINGS.get(name, heading), text))
-    note = (
-        "Rates, fees and volatilities are decimals a year. Keys that are unset or 0 are left out."
-    )
+    note = "Rates, fees and volatilities are decimals a year. What is unset, off or 0 is left out."
     frame = pd.DataFrame(rows, columns=["part", "settings"])
     return Table("scenario", f"The scenario{subject.for_focus}", frame, note=note)
+
+
+def _is_said(key: str, value: object) -> bool:
+    """A zero is worth saying in a table by years or ages, and for a few keys."""
+    return bool(value) or (value == 0 and (key in _SAID_IF_ZERO or key[:1].isdigit()))
 
 
 def _spell(value: Any, key: str = "") -> str:
@@ -174,7 +188,7 @@ def _spell(value: Any, key: str = "") -> str:
         for name, item in sorted(value.items(), key=lambda pair: pair[0] not in _KINDS):
             if (name, item) in _UNSAID:
                 continue
-            if text := _spell(item, name) if item or (item == 0 and name in _SAID_IF_ZERO) else "":
+            if text := _spell(item, name) if _is_said(name, item) else "":
                 named = "" if name in _KINDS else f"{name.replace('_', ' ')} "
                 parts.append(named + (f"({text})" if isinstance(item, dict) else text))
         return ", ".join(parts)
@@ -185,7 +199,10 @@ def _spell(value: Any, key: str = "") -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.8g}"
-    return PureWindowsPath(value).name if key == "file" else str(value)
+    if value is None:
+        return "none"
+    is_path = key == "file" or (key in _KINDS and ".py:" in str(value))
+    return PureWindowsPath(str(value)).name if is_path else str(value)
 
 
 def _differences(subject: Subject) -> pd.DataFrame:

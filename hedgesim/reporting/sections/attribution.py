@@ -2,43 +2,31 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hedgesim.analytics import formatting
-from hedgesim.analytics.attribution import CONVEXITY, attribute
-from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.analytics.attribution import attribute
+from hedgesim.analytics.drivers import CAUSES, contributions, largest, net_causes
+from hedgesim.analytics.measures import FEWEST_PATHS
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import Line, Mark, Panel, Plot
+from hedgesim.reporting.parts import Chart, Column, Part, Place, Section, Table
 from hedgesim.reporting.subject import Subject
-from hedgesim.simulation.attribution import LINES
 from hedgesim.strategies.hedge import UNHEDGED
 
-_CAUSES = {
-    "sale": "the price at the sale",
-    "equity": "equity moves",
-    "convexity": "gamma net of time and fees",
-    "rates": "interest rates",
-    "volatility": "volatility",
-    "inflation": "inflation",
-    "costs": "trading costs",
-    "mortality": "mortality",
-    "behaviour": "policyholder behaviour",
-    "basis": "the fund's basis",
-    "unexplained": "the unexplained rest",
-}
+_TITLE = "Where the P&L came from"
 _TEXT = (
-    "Each period's P&L is split by cause, and the lines add up to the ledger exactly. Gamma is what"
-    " large moves cost, and time and fees are what the hedger's model allows for them, so charts"
-    " show the three together. The other lines are departures from that model. The unexplained"
-    " rest holds higher-order terms, and grows with the length of a step."
+    "The causes add up to the ledger exactly. Gamma is what large moves cost, and time decay and"
+    " fees are what the hedger's model allows for them, so the three are shown together."
+    " Unexplained P&L holds higher-order terms, and grows with the length of a step."
 )
-_FEWEST_PATHS, _MOST_VARIANTS = 20, 12
-_MATERIAL = 0.001  # of the premium
-_CLEAR = 3  # standard errors: many lines are looked at, so the usual two would mislead
+_MOST_VARIANTS = 12
+
+
+def heading(cause: str) -> str:
+    return "Gamma, time and fees" if cause == "convexity" else cause.replace("_", " ").capitalize()
 
 
 def section(subject: Subject) -> Section | None:
@@ -49,114 +37,154 @@ def section(subject: Subject) -> Section | None:
     totals = subject.result.tables["attribution_totals"]
     table = attribute(totals, cases, subject.measures.has_errors)
     own = table[table["variant"] == subject.focus]
-    lines, causes = _visible(subject, own, LINES), _visible(subject, own, _CAUSES)
-    net = {row["hedge"]: row for row in own[own["side"] == "net"].to_dict("records")}
-    paths, noun = net[UNHEDGED]["paths"], subject.path_noun
+    paths, noun = int(own["paths"].iloc[0]), subject.path_noun
+    is_enough = subject.measures.is_enough((subject.focus, UNHEDGED), paths)
+    place: Place = "open" if is_enough else "python"
     note = ""
     if paths < subject.variants[subject.focus]["paths"]:
         note = (
             f"From {formatting.first(paths, noun)} only, so totals differ from the results"
             ' above; simulation.attribution = "all" uses every one. '
         )
-    note += "Lines reach one standard error." * bool(pd.notna(net[UNHEDGED]["total_error"]))
-    title = f"{'P&L' if paths == 1 else 'Mean P&L and risk'} by cause{subject.for_focus}"
-    height = 1.3 + len(causes) * (0.14 + 0.075 * len(net))
-    parts: list[Table | Chart] = [
-        Chart("attribution", title, partial(_draw_bars, subject, net, causes), note, height),
-        _by_side(subject, own, lines),
+    causes = _visible(subject, own, CAUSES)
+    title = f"{'P&L after day one' if paths == 1 else 'Mean P&L and risk'}, by cause"
+    bars = partial(_plot_bars, subject, own[own["side"] == "net"], causes)
+    errors = "Lines reach one standard error." * bool(own["total_error"].notna().any())
+    parts: list[Part] = [
+        Chart("attribution", title + subject.for_focus, bars, note + errors, place),
+        _together(subject, table, note, "folded" if is_enough else place),
+        _by_side(own),
+        *_drivers(subject),
+        *_by_factor(subject),
     ]
-    if subject.variants[subject.focus]["paths"] == 1 and subject.stored("attribution") is not None:
-        moving = [name for name in causes if name != "sale"]
+    if subject.has_one_path and subject.stored("attribution") is not None:
         title = f"The P&L so far, by cause{subject.for_focus}"
         note = "Scales differ. A hedge that does nothing about a cause is left out of its panel."
-        draw, height = (
-            partial(_draw_running, subject, moving),
-            drawing.grid_height(len(moving), 2.6),
-        )
-        parts.append(Chart("attribution_through_time", title, draw, note, height))
-    columns = {name: Column(_heading(name)) for name in _visible(subject, table, LINES)}
-    columns["total"] = Column("Total")
-    columns["unexplained_share"] = Column("Rest ÷ gross", "percent")
-    note = "Gross is the sum of the sizes of the named lines, period by period, on both sides."
-    title = "Liability and hedge together" + subject.for_focus * (len(variants) == 1)
-    together = table[table["side"] == "net"].drop(columns="side")
-    parts.append(Table("attribution", title, together, columns, note))
-    return Section("Where the P&L came from", parts, _TEXT, _tell(subject, net, causes))
+        plot = partial(_plot_running, subject, causes)
+        parts.append(Chart("attribution_through_time", title, plot, note, "folded"))
+    if is_enough:
+        return Section(_TITLE, parts, _TEXT, _tell(subject))
+    needed = f"every {noun}" if subject.is_history else f"{FEWEST_PATHS} paths"
+    said = (
+        f"Attribution covers only {formatting.first(paths, noun)}, and is left out: it needs"
+        f' {needed}. Set simulation.attribution = "all".'
+    )
+    return Section(_TITLE, parts, findings=[said])
 
 
 def _visible(subject: Subject, table: pd.DataFrame, lines: Iterable[str]) -> list[str]:
-    """Return the unexplained rest, and the lines that do not round to nothing on every path."""
-    write = subject.money.figure
+    """Return `unexplained`, and the lines that do not round to nothing on every path."""
     sizes = {line: np.fmax(table[line].abs(), table[f"{line}_std"]).max() for line in lines}
-    return [line for line, x in sizes.items() if line == "unexplained" or write(x) != write(0.0)]
+    return [n for n, x in sizes.items() if n == "unexplained" or not subject.money.is_nothing(x)]
 
 
-def _by_side(subject: Subject, table: pd.DataFrame, lines: list[str]) -> Table:
+def _together(subject: Subject, table: pd.DataFrame, note: str, place: Place) -> Table:
+    columns = {name: Column(heading(name)) for name in _visible(subject, table, ["sale", *CAUSES])}
+    if "sale" in columns:
+        sold = subject.headline["new_business"].any()
+        columns["sale"] = Column("Day one" + " and new business" * bool(sold))
+    columns["total"] = Column("P&L")
+    columns["unexplained_share"] = Column("Unexplained share", "percent")
+    note += "The share is absolute unexplained P&L over absolute explained P&L, step by step."
+    title = "P&L by cause, in figures" + subject.for_focus * (table["variant"].nunique() == 1)
+    together = table[table["side"] == "net"].drop(columns="side")
+    return Table("attribution", title, together, columns, note, place)
+
+
+def _by_side(table: pd.DataFrame) -> Table:
     """Return a row for the liability, and one for each hedge alone."""
     bare = table["hedge"] == UNHEDGED
     rows = table[table["side"] == np.where(bare, "liability", "hedge")]
     rows = rows.assign(hedge=rows["hedge"].replace(UNHEDGED, "the liability")).drop(columns="side")
-    columns = {name: Column(_heading(name)) for name in (*lines, "total")}
-    title = f"The liability, and each hedge alone{subject.for_focus}"
-    return Table("attribution_by_side", title, rows.reset_index(drop=True), columns)
+    return Table("attribution_by_side", "", rows.reset_index(drop=True), place="python")
 
 
-def _heading(cause: str) -> str:
-    return "Gamma, time and fees" if cause == "convexity" else cause.replace("_", " ").capitalize()
-
-
-def _draw_bars(
-    subject: Subject, net: dict[str, dict[str, Any]], causes: list[str], figure: Figure
-) -> None:
-    views = {"": ""} if net[UNHEDGED]["paths"] == 1 else {"Mean": "", "Standard deviation": "_std"}
-    grid, thickness = drawing.panels(figure, list(views), sharey=True), 0.8 / len(net)
-    for axes, suffix in zip(grid, views.values(), strict=True):
-        for number, (hedge, row) in enumerate(net.items()):
-            places = np.arange(len(causes)) - 0.4 + (number + 0.5) * thickness
-            sizes = np.array([row[cause + suffix] for cause in causes])
-            axes.barh(places, sizes, 0.9 * thickness, color=subject.colours[hedge])
-            if not suffix and pd.notna(row["total_error"]):
-                errors = np.array([row[f"{cause}_error"] for cause in causes])
-                axes.hlines(places, sizes - errors, sizes + errors, drawing.INK, linewidth=0.7)
-        drawing.zero_line(axes, upright=True)
-        drawing.amounts(axes.xaxis, "Present value")
-        drawing.rows(axes, [_heading(cause) for cause in causes])
-    drawing.hedge_legend(figure, subject, list(net))
-
-
-def _draw_running(subject: Subject, causes: list[str], figure: Figure) -> None:
-    sides = split(subject.stored("attribution"))
-    owed = sides[subject.focus, None]
-    grid = drawing.panels(figure, [_heading(cause) for cause in causes])
-    for axes, cause in zip(grid, causes, strict=True):
-        lines = list(CONVEXITY) if cause == "convexity" else [cause]
-        times = drawing.timeline(axes, owed, narrow=True)
-        bare = owed[lines].to_numpy().sum(axis=1)
-        axes.plot(times, np.cumsum(bare), color=subject.colours[UNHEDGED], linewidth=1)
-        for hedge in subject.hedges(bare=False):
-            own = sides[subject.focus, hedge][lines].to_numpy().sum(axis=1)
-            if np.abs(np.cumsum(own)).max() > 1e-7 * subject.money.premium:
-                axes.plot(times, np.cumsum(bare + own), color=subject.colours[hedge], linewidth=1)
-        drawing.amounts(axes.yaxis, "Present value" * axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
-    drawing.hedge_legend(figure, subject, subject.hedges())
-
-
-def _tell(subject: Subject, net: dict[str, dict[str, Any]], causes: list[str]) -> list[str]:
-    money, row = subject.money, net[subject.featured]
-    start = f"With {subject.name((subject.focus, subject.featured))}{subject.for_focus}"
-    least = _MATERIAL * money.premium
-    large = [
-        name
-        for name in sorted(causes, key=lambda name: -abs(row[name]))
-        if abs(row[name]) > least and not abs(row[name]) < _CLEAR * row[f"{name}_error"]
-    ][:3]
-    listed = [f"{_CAUSES[name]} ({money(row[name])})" for name in large]
-    if subject.variants[subject.focus]["paths"] == 1:
-        return [f"{start}, the P&L comes mostly from {formatting.listed(listed)}."] if large else []
-    everyone = row["paths"] == subject.variants[subject.focus]["paths"]
-    if not everyone and (subject.is_history or row["paths"] < _FEWEST_PATHS):
+def _drivers(subject: Subject) -> list[Table]:
+    if not (drivers := subject.verdict.drivers):
         return []
-    risky = sorted(causes, key=lambda name: -row[f"{name}_std"])
-    risky = [name for name in risky[:2] if row[f"{name}_std"] >= 0.5 * row[f"{risky[0]}_std"]]
-    text = f"{start}, the risk comes mostly from {', and from '.join(_CAUSES[n] for n in risky)}"
-    return [text + (f"; the mean is moved by {formatting.listed(listed)}." if large else ".")]
+    frame = pd.DataFrame(drivers)
+    frame["measure"] = frame["of"].map({"risk": "Risk", "pnl": "P&L"})
+    frame["named"] = frame["cause"].map(heading)
+    columns = {
+        "measure": Column("Difference in", "general"),
+        "against": Column("Against", "general"),
+        "named": Column("Cause", "general"),
+        "amount": Column("Amount"),
+    }
+    note = (
+        "The recommended hedge's figure from a cause, less the other's. A cause's part of the risk"
+        " is its covariance with the total over the total's standard deviation."
+    )
+    return [Table("drivers", "The drivers in the verdict", frame, columns, note, "folded")]
+
+
+def _by_factor(subject: Subject) -> list[Table]:
+    """Return equity by index and rates by key rate, as totals for the mean path with a ledger."""
+    sides = subject.split("attribution_factors")
+    if (owed := sides.get((subject.focus, None))) is None:
+        return []
+    if not subject.measures.is_enough((subject.focus, UNHEDGED), paths := owed["path"].nunique()):
+        return []
+    names = [name for name in owed if "." in name and owed[name].notna().any()]
+    rows = []
+    for hedge in subject.hedges():
+        both = [owed] if hedge == UNHEDGED else [owed, sides[subject.focus, hedge]]
+        each = pd.concat(both).groupby("path")[names].sum()
+        errors = (
+            each.sem() if subject.measures.has_errors((subject.focus, hedge)) else each.sem()[:0]
+        )
+        rows.append({"hedge": hedge, **each.mean(), **errors.add_suffix("_error")})
+    columns = {}
+    for name in names:
+        kind, _, factor = name.partition(".")
+        years = " years" * (kind == "rates" and factor != "other")
+        columns[name] = Column(f"{kind.capitalize()}: {factor}{years}")
+    note = "Liability and hedge together." + f" Means over {paths:,} {subject.path_noun}s." * (
+        paths > 1
+    )
+    title = f"Equity by index, and rates by key rate{subject.for_focus}"
+    return [Table("attribution_factors", title, pd.DataFrame(rows), columns, note)]
+
+
+def _plot_bars(subject: Subject, net: pd.DataFrame, causes: list[str]) -> Plot:
+    views = {"": ""} if subject.has_one_path else {"Mean": "", "Standard deviation": "_std"}
+    panels, rows = [], shapes.rows([heading(cause) for cause in causes])
+    for title, suffix in views.items():
+        marks: list[Mark] = []
+        for number, row in enumerate(net.to_dict("records")):
+            sizes = [row[cause + suffix] for cause in causes]
+            errors = [row.get(f"{cause}{suffix}_error", np.nan) for cause in causes]
+            colour, slot = subject.colours[row["hedge"]], (number, len(net))
+            marks += shapes.bars(range(len(causes)), sizes, colour, errors, slot)
+        panels.append(Panel(marks, shapes.PRESENT_VALUE, rows, title))
+    return Plot(panels, subject.key(), len(causes) * (14 + 7 * len(net)))
+
+
+def _plot_running(subject: Subject, causes: list[str]) -> Plot:
+    sides = subject.split("attribution")
+    times, axis = shapes.timeline(sides[subject.focus, None])
+    so_far = {
+        hedge: dict(zip(CAUSES, net_causes(sides, (subject.focus, hedge)).cumsum(1), strict=True))
+        for hedge in subject.hedges()
+    }
+    panels, least = [], 1e-7 * subject.money.premium
+    for cause in causes:
+        lines = [
+            Line(times, own[cause], subject.colours[hedge], 1.1)
+            for hedge, own in so_far.items()
+            if hedge == UNHEDGED or np.abs(own[cause] - so_far[UNHEDGED][cause]).max() > least
+        ]
+        panels.append(Panel(lines, axis, shapes.PRESENT_VALUE, heading(cause)))
+    return Plot(panels, subject.key(), 140)
+
+
+def _tell(subject: Subject) -> list[str]:
+    case = subject.focus, subject.featured
+    parts = contributions(subject, case)
+    if parts is None or subject.money.is_nothing(parts["risk"].sum()):
+        return []
+    named = largest(parts["risk"].clip(lower=0), 2, 0.2) or [parts["risk"].idxmax()]
+    return [
+        f"With {subject.name(case)}{subject.for_focus}, the risk that is left comes mostly from"
+        f" {', and from '.join(CAUSES[name] for name in named)}."
+    ]

@@ -5,14 +5,22 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.cascade import Cascade
 from hedgesim.analytics.measures import level_name
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
-from hedgesim.reporting.subject import GREY, Subject
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import (
+    INK,
+    Axis,
+    Dots,
+    Line,
+    Mark,
+    Panel,
+    Plot,
+)
+from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
+from hedgesim.reporting.subject import GREY, PALETTE, Subject
 
 _TEXT = (
     "A guarantee passes risk from the policyholder to the insurer, who pools away that of single"
@@ -43,18 +51,23 @@ def section(subject: Subject) -> Section | None:
     splits = pd.DataFrame([cascade.split() for cascade in cascades.values()])
     pools = pd.DataFrame([row for cascade in shown for row in cascade.by_pool(subject.level)])
     note = f"Lines run from {low} to {high}, boxes from 25% to 75%, and the dot is the mean."
-    height = drawing.grid_height(len(shown), 1.4 + 0.36 * len(list(shown[0].steps())))
     by_pool = {
         "lives": Column("Lives", "general"),
         "std": Column("Standard deviation"),
-        "tvar": Column(f"Loss: {subject.tail_heading}"),
+        "tvar": Column(subject.tail_heading, "loss"),
     }
-    parts: list[Table | Chart] = [
-        Chart("cascade", f"Each step{which}", partial(_draw_steps, subject, shown), note, height),
-        Table("cascade", f"The tails at each step{which}", tails, columns),
+    parts: list[Part] = [
+        Chart("cascade", f"Each step{which}", partial(_plot_steps, subject, shown), note),
+        Table("cascade", f"The tails at each step{which}", tails, columns, place="folded"),
         *_splits(subject, splits),
-        Chart("pools", f"Pooling{which}", partial(_draw_pools, subject, pools), height=2.9),
-        Table("pools", f"Risk per policy, by the size of the pool{which}", pools, by_pool),
+        Chart("pools", f"Pooling{which}", partial(_plot_pools, subject, pools), place="folded"),
+        Table(
+            "pools",
+            f"Risk per policy, by the size of the pool{which}",
+            pools,
+            by_pool,
+            place="folded",
+        ),
     ]
     rows = splits.set_index("variant")
     findings = [_tell(subject, one, rows.loc[one.variant]) for one in shown[:3]]
@@ -81,46 +94,50 @@ def _splits(subject: Subject, splits: pd.DataFrame) -> list[Table]:
         " in any other risk that all lives share; lapses count with mortality."
     )
     return [
-        Table("value_split", "Who gets the value", splits, value, "Means.", 100),
-        Table("variance_split", "The insurer's variance on one life", splits, variance, note, 100),
+        Table("value_split", "Who gets the value", splits, value, "Means.", most_rows=100),
+        Table(
+            "variance_split",
+            "The insurer's variance on one life",
+            splits,
+            variance,
+            note,
+            "folded",
+            100,
+        ),
     ]
 
 
-def _draw_steps(subject: Subject, cascades: list[Cascade], figure: Figure) -> None:
-    titles = [subject.label(cascade.variant) * (len(cascades) > 1) for cascade in cascades]
-    grid = drawing.panels(figure, titles, sharex=True, sharey=True)
-    for axes, cascade in zip(grid, cascades, strict=True):
-        steps = dict(cascade.steps())
-        colours = [drawing.INK] * 2 + [GREY] * 2 + [subject.colours[h] for h in cascade.hedged]
-        places = np.arange(len(steps))
-        for share, width in ((1 - subject.level, 1.5), (0.25, 11)):
-            ends = [[sample.percentile(p) for sample in steps.values()] for p in (share, 1 - share)]
-            axes.hlines(places, ends[0], ends[1], colours, linewidth=width)
-        means = [sample.values.mean() for sample in steps.values()]
-        axes.plot(means, places, "o", ms=4.5, mfc="white", mec=drawing.INK, mew=0.8)
-        drawing.zero_line(axes, upright=True)
-        drawing.amounts(axes.xaxis, "Present value")
-        drawing.rows(axes, list(steps))
+def _plot_steps(subject: Subject, cascades: list[Cascade]) -> Plot:
+    panels, shares = [], (1 - subject.level, 0.25)
+    for cascade in cascades:
+        steps, marks = dict(cascade.steps()), list[Mark]()
+        colours = [INK] * 2 + [GREY] * 2 + [subject.colours[h] for h in cascade.hedged]
+        for place, (sample, colour) in enumerate(zip(steps.values(), colours, strict=True)):
+            outer, inner = ([sample.percentile(p), sample.percentile(1 - p)] for p in shares)
+            marks += shapes.spread(place, outer, inner, sample.mean().value, colour)
+        title = subject.label(cascade.variant) * (len(cascades) > 1)
+        panels.append(Panel(marks, shapes.PRESENT_VALUE, shapes.rows(list(steps)), title))
+    return Plot(panels, height=34 * len(steps), same_x=True)
 
 
-def _draw_pools(subject: Subject, pools: pd.DataFrame, figure: Figure) -> None:
-    measures = {"std": "Standard deviation", "tvar": f"Loss: {subject.tail_heading}"}
-    sizes, keys = sorted(pools["lives"].unique()), {}
+def _plot_pools(subject: Subject, pools: pd.DataFrame) -> Plot:
+    sizes = sorted(pools["lives"].unique())
     finite = np.log10([size for size in sizes if math.isfinite(size)])
     places = dict(zip(sizes, [*finite, finite[-1] + 1], strict=True))
-    for axes, measure in zip(
-        drawing.panels(figure, list(measures.values())), measures, strict=True
+    axis = Axis("Lives in the pool", names={x: formatting.general(n) for n, x in places.items()})
+    colours, panels = dict(zip(pools["variant"].unique(), PALETTE[::-1], strict=False)), []
+    for title, figures in (
+        ("Standard deviation", pools["std"]),
+        (subject.tail_heading, -pools["tvar"]),
     ):
-        for (variant, rows), marker in zip(
-            pools.groupby("variant", sort=False), "os^Dv*", strict=False
-        ):
-            keys[subject.label(variant)] = style = {"color": GREY, "marker": marker, "ms": 5}
-            axes.plot(rows["lives"].map(places), rows[measure], **style)  # type: ignore[arg-type]
-        axes.set_xticks(list(places.values()), [formatting.general(size) for size in sizes])
-        axes.set_xlabel("Lives in the pool")
-        drawing.amounts(axes.yaxis, "Present value per policy")
-    if len(keys) > 1:
-        drawing.legend(figure, keys)
+        marks: list[Mark] = []
+        for variant, colour in colours.items():
+            rows = pools["variant"] == variant
+            points = pools["lives"][rows].map(places), figures[rows]
+            marks += [Line(*points, colour), Dots(*points, colour)]
+        panels.append(Panel(marks, axis, Axis("Present value per policy", from_zero=True), title))
+    key = {subject.label(variant): colour for variant, colour in colours.items()}
+    return Plot(panels, key if len(key) > 1 else {}, 190)
 
 
 def _tell(subject: Subject, cascade: Cascade, split: pd.Series) -> str:

@@ -4,22 +4,68 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hedgesim.analytics import formatting
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.analytics.measures import FEWEST_PATHS, level_name
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import INK, Axis, Line, Mark, Panel, Plot
+from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
+from hedgesim.reporting.sections.through_time import profile
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _WITHIN = (1, 3)
-_MOST_PANELS = 3
+_MOST_ROWS = 100
 
 
-def section(subject: Subject) -> Section | None:
-    if subject.variants[subject.focus]["paths"] == 1:
-        return None
+def section(subject: Subject) -> Section:
+    if subject.is_one_path:
+        return Section("", [Table("measures", "", subject.figures, place="python")])
+    parts = [_measures(subject), *_trading(subject)]
+    if not subject.has_one_path:
+        note = "Lines run from 1% to 99%, boxes from 25% to 75%, and the dot is the mean."
+        title = f"P&L after day one, over {subject.path_noun}s{subject.for_focus}"
+        chart = Chart("distribution", title, partial(_plot, subject), note)
+        parts = [chart, *parts, _percentiles(subject), *profile(subject)]
+    return Section("The distribution", parts)
+
+
+def _measures(subject: Subject) -> Part:
+    columns = {"mean": Column("Mean P&L"), "std": Column("Standard deviation")}
+    for level in subject.settings.levels:
+        name, share = level_name(level), formatting.level(1 - level)
+        columns[f"var{name}"] = Column(f"{share} point (VaR{name})", "loss")
+        columns[f"tvar{name}"] = Column(f"Worst {share} (CTE{name})", "loss")
+    note = "A CTE, or TVaR, is the mean beyond the VaR. Losses are negative. " + (
+        "Sales overlap in time, so they are no independent sample and have no standard errors."
+        if subject.is_history
+        else "± is one standard error."
+    )
+    title = "The whole P&L, with day one, and its tail"
+    return Table("measures", title, subject.figures, columns, note, "folded", _MOST_ROWS)
+
+
+def _trading(subject: Subject) -> list[Part]:
+    shown = subject.figures[subject.figures["variant"].isin(subject.shown)]
+    columns = {
+        "costs": Column("Trading costs"),
+        "turnover": Column("Turnover"),
+        "trades": Column("Trades", "whole"),
+    }
+    note, noun = "Means.", subject.path_noun
+    for name, text in (("drawdown", "maximum drawdown"), ("peak_cash", "peak cash drawn")):
+        if paths := int(shown[f"{name}_paths"].max()):
+            columns[name] = Column(text.capitalize(), "loss")
+            note += f" The {text} is over {formatting.count(paths, noun)}."
+        else:
+            needed = f"every {noun}" if subject.is_history else f"{FEWEST_PATHS} paths"
+            note += f" The {text} is left out: it needs simulation.ledger_paths to cover {needed}."
+    title = f"Trading, drawdowns and cash{subject.for_shown}"
+    return [Table("trading", title, shown, columns, note)]
+
+
+def _percentiles(subject: Subject) -> Table:
     rows = []
     for (variant, hedge), sample in subject.measures.samples.items():
         if variant in subject.shown:
@@ -29,94 +75,44 @@ def section(subject: Subject) -> Section | None:
             rows.append(row | {f"within{n}": (size <= n / 100).mean() for n in _WITHIN})
     columns = {f"p{n:02}": Column("Median" if n == 50 else f"{n}%") for n in _PERCENTILES}
     columns |= {f"within{n}": Column(f"Within ±{n}% of premium", "percent") for n in _WITHIN}
-    note = "The outer 0.5% at each end is off the scale." * (not subject.is_history)
-    if len(_groups(subject)) > 1:
-        note = f"A close-up leaves out the widest, and shows any peak that is cut off. {note}"
-    title = "Percentiles of P&L" + subject.for_shown
-    heading = f"P&L over {subject.path_noun}s{subject.for_focus}"
-    chart = Chart("distribution", heading, partial(_draw, subject), note)
-    return Section(
-        "The distribution", [chart, Table("percentiles", title, pd.DataFrame(rows), columns)]
-    )
+    title = f"Percentiles of the whole P&L{subject.for_shown}"
+    return Table("percentiles", title, pd.DataFrame(rows), columns, place="folded")
 
 
-def _span(subject: Subject, hedges: list[str]) -> tuple[float, float]:
-    outer = 0.0 if subject.is_history else 0.005
-    samples = [subject.measures.samples[subject.focus, hedge] for hedge in hedges]
-    low = min(sample.percentile(outer) for sample in samples)
-    high = max(sample.percentile(1 - outer) for sample in samples)
-    margin = max(0.03 * (high - low), 1e-5 * subject.money.premium)
-    return low - margin, high + margin
-
-
-def _groups(subject: Subject) -> list[list[str]]:
-    """Return the hedges of each panel: each leaves out those too wide for the rest to be read."""
-    widths = {hedge: np.ptp(_span(subject, [hedge])) for hedge in subject.hedges()}
-    groups = [list(widths)]
-    while len(groups) < _MOST_PANELS:
-        widest = max(widths[hedge] for hedge in groups[-1])
-        if not (narrow := [hedge for hedge in groups[-1] if widths[hedge] < 0.35 * widest]):
-            break
-        groups.append(narrow)
-    return groups
-
-
-def _draw(subject: Subject, figure: Figure) -> None:
-    groups, paths = _groups(subject), subject.variants[subject.focus]["paths"]
-    titles = ["All", "Close up", "Closer still"][: len(groups)] if len(groups) > 1 else [""]
-    for axes, hedges in zip(drawing.panels(figure, titles), groups, strict=True):
-        edges = np.linspace(*_span(subject, hedges), int(np.clip(1.5 * paths**0.5, 10, 70)) + 1)
-        peaks = []
-        for hedge in hedges:
-            ordered = subject.measures.samples[subject.focus, hedge].ordered
-            shares, colour = np.diff(ordered.searchsorted(edges)) / paths, subject.colours[hedge]
-            outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
-            axes.fill(*outline, color=colour, alpha=0.12, linewidth=0)
-            axes.plot(*outline, color=colour, linewidth=1.3)
-            peaks.append(shares.max())
-        axes.set_ylim(0, 1.05 * min(max(peaks), 4 * min(peaks)) or 1.0)
-        drawing.amounts(axes.xaxis, "P&L, present value")
-        drawing.shares(axes.yaxis, f"Share of {subject.path_noun}s" * (hedges is groups[0]))
-        axes.locator_params(axis="x", nbins=7 - len(groups))
-    drawing.hedge_legend(figure, subject, groups[0])
+def _plot(subject: Subject) -> Plot:
+    hedges, marks = subject.hedges(), list[Mark]()
+    for place, hedge in enumerate(hedges):
+        sample = subject.measures.performances[subject.focus, hedge].sample
+        outer, inner = ([sample.percentile(p), sample.percentile(1 - p)] for p in (0.01, 0.25))
+        marks += shapes.spread(place, outer, inner, sample.mean().value, subject.colours[hedge])
+    panel = Panel(marks, shapes.PRESENT_VALUE, shapes.rows(hedges))
+    return Plot([panel], height=30 * len(hedges) + 10)
 
 
 def by_date_of_sale(subject: Subject) -> Section | None:
-    if not subject.is_history or subject.variants[subject.focus]["paths"] == 1:
+    if not subject.is_history or subject.has_one_path:
         return None
-    paths = {hedge: subject.measures.paths[subject.focus, hedge] for hedge in subject.hedges()}
+    sold = subject.measures.paths[subject.focus, UNHEDGED]["start"].to_numpy()
+    amounts = {h: subject.measures.performances[subject.focus, h].amounts for h in subject.hedges()}
+    axis = Axis("Date of sale", "date")
 
-    def draw(figure: Figure) -> None:
-        axes = figure.subplots()
-        for hedge, rows in paths.items():
-            axes.plot(rows["start"].to_numpy(), rows["pnl"], color=subject.colours[hedge])
-        drawing.zero_line(axes)
-        drawing.amounts(axes.yaxis, "P&L, present value at sale")
-        axes.set_xlabel("Date of sale")
-        drawing.hedge_legend(figure, subject, list(paths))
+    def plot() -> Plot:
+        lines = [Line(shapes.days(sold), own, subject.colours[h]) for h, own in amounts.items()]
+        upright = Axis("Present value at sale", from_zero=True)
+        return Plot([Panel(lines, axis, upright)], subject.key())
 
-    parts: list[Table | Chart] = [Chart("sales", f"P&L of each sale{subject.for_focus}", draw)]
+    parts: list[Part] = [Chart("sales", f"Each sale's P&L after day one{subject.for_focus}", plot)]
     if (sales := subject.stored("sales")) is not None:
         fair = sales["rider_fee"].nunique() > 1
-        title = f"The {'fair rider fee' if fair else 'net liability'} on each date of sale"
-        parts.append(Chart("terms", title, partial(_draw_terms, sales, fair), height=2.2))
-    worst = {hedge: rows.loc[rows["pnl"].idxmin()] for hedge, rows in paths.items()}
-    safest = max(subject.hedges(bare=False) or [UNHEDGED], key=lambda h: worst[h]["pnl"])
+        figures = sales["rider_fee"] if fair else -sales["net_liability"]
+        upright = Axis("Fee a year", "share") if fair else shapes.PRESENT_VALUE
+        panel = Panel([Line(shapes.days(sales["start"].to_numpy()), figures, INK)], axis, upright)
+        title = f"{'The fair rider fee' if fair else 'Day one'}, by date of sale"
+        parts.append(Chart("terms", title, lambda: Plot([panel], height=150)))
     clauses = [
-        f"with {subject.name((subject.focus, hedge))} is {formatting.day(worst[hedge]['start'])}"
-        f" ({subject.money.outcome(worst[hedge]['pnl'])})"
-        for hedge in dict.fromkeys([UNHEDGED, safest])
+        f"with {subject.name((subject.focus, hedge))} is"
+        f" {formatting.day(sold[amounts[hedge].argmin()])} ({subject.money(amounts[hedge].min())})"
+        for hedge in dict.fromkeys([UNHEDGED, subject.featured])
     ]
-    return Section("By date of sale", parts, findings=[f"The worst sale {', and '.join(clauses)}."])
-
-
-def _draw_terms(sales: pd.DataFrame, fair: bool, figure: Figure) -> None:
-    axes = figure.subplots()
-    figures = sales["rider_fee" if fair else "net_liability"]
-    axes.plot(sales["start"].to_numpy(), figures, color=drawing.INK)
-    if fair:
-        drawing.shares(axes.yaxis, "Fee a year")
-    else:
-        drawing.zero_line(axes)
-        drawing.amounts(axes.yaxis, "Net liability")
-    axes.set_xlabel("Date of sale")
+    said = f"After day one, the worst sale {', and '.join(clauses)}."
+    return Section("By date of sale", parts, findings=[said])

@@ -1,16 +1,26 @@
 """How the answer depends on what was swept."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.outcome import RUN
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.analytics.verdict import choices
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import (
+    Axis,
+    Dots,
+    Line,
+    Mark,
+    Panel,
+    Plot,
+)
+from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
+from hedgesim.reporting.sections.opening import judged
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
@@ -22,7 +32,7 @@ def section(subject: Subject) -> Section | None:
         return None
     labels = [item["labels"] for item in subject.variants.values()]
     keys = [key for key in subject.keys if len({own.get(key) for own in labels}) > 1]
-    parts: list[Table | Chart] = []
+    parts: list[Part] = []
     title = "Across the runs" if RUN in keys else "Across the sweep"
     if len(keys) > 1 and RUN not in keys:
         for pair in _pairs(keys):
@@ -33,19 +43,31 @@ def section(subject: Subject) -> Section | None:
         len(keys) == 1 and len(labels) > 2 and all(_is_number(x) for x in _values(subject, keys[0]))
     ):
         heading = f"P&L by {subject.key_name(keys[0])}"
-        parts.append(Chart("sweep", heading, partial(_draw_lines, subject, keys[0])))
+        parts.append(Chart("sweep", heading, partial(_plot_lines, subject, keys[0])))
     else:
         count = min(len(labels), _MOST_BARS)
         note = f"The first {count} variants are shown. " * (count < len(labels))
         note += "Lines reach one standard error." * bool(
             subject.figures["mean_error"].notna().any()
         )
-        height = 1.4 + count * (0.25 + 0.06 * len(subject.colours))
-        parts.append(Chart("sweep", "P&L side by side", partial(_draw_bars, subject), note, height))
+        parts.append(
+            Chart("sweep", "The whole P&L, side by side", partial(_plot_bars, subject), note)
+        )
+    every = judged(
+        subject, "every_variant", "Every variant and hedge", subject.own(subject.headline)
+    )
+    parts += [replace(every, place="folded"), *_choices(subject)]
     if len(labels) <= _MOST_COMPARED and (changes := _changes(subject)):
         parts.append(changes)
     told = bool(subject.cascades) and len(labels) <= 3
     return Section(title, parts, findings=[] if told else _tell_price(subject) + _tell(subject))
+
+
+def _choices(subject: Subject) -> list[Table]:
+    chosen = choices(subject).values()
+    frame = pd.DataFrame(list(chosen), columns=["variant", "hedge"])
+    title = "The hedge chosen in each variant"
+    return [Table("choices", title, frame, place="folded", most_rows=100)] * (len(chosen) > 1)
 
 
 def _changes(subject: Subject) -> Table | None:
@@ -65,13 +87,15 @@ def _changes(subject: Subject) -> Table | None:
     columns = {
         "mean": Column("Mean P&L"),
         "std": Column("Standard deviation"),
-        "tvar": Column(f"Loss: {subject.tail_heading}"),
+        "tvar": Column(subject.tail_heading, "loss"),
     }
     note = "Errors are of the differences, path by path. They are small where paths are shared."
     title = f"The change from {subject.label(subject.focus)}"
     if len(others := {row["variant"] for row in rows}) == 1:
         title += f" to {subject.label(str(others.pop()))}"
-    return Table("changes", title, pd.DataFrame(rows), columns, note * (not subject.is_history))
+    return Table(
+        "changes", title, pd.DataFrame(rows), columns, note * (not subject.is_history), "folded"
+    )
 
 
 def _is_number(value: Any) -> bool:
@@ -96,8 +120,14 @@ def _pairs(keys: list[str]) -> list[tuple[str, str]]:
 def _measures(subject: Subject) -> dict[str, str]:
     if subject.is_one_path:
         known = subject.figures["drawdown"].notna().any()
-        return {"mean": "P&L"} | ({"drawdown": "Worst drawdown"} if known else {})
-    return {"mean": "Mean P&L", subject.tail: f"Loss: {subject.tail_heading}"}
+        return {"mean": "P&L"} | ({"drawdown": "Maximum drawdown"} if known else {})
+    return {"mean": "Mean P&L", subject.tail: subject.tail_heading}
+
+
+def _signed(subject: Subject) -> pd.DataFrame:
+    """Return the figures with losses negative."""
+    figures = subject.figures
+    return figures.assign(**{name: -figures[name] for name in ("drawdown", subject.tail)})
 
 
 def _matrices(
@@ -107,7 +137,7 @@ def _matrices(
     held = {key: focus[key] for key in keys if key not in (down, across)}
     labels = pd.DataFrame({name: item["labels"] for name, item in subject.variants.items()}).T
     labels = labels[(labels[list(held)] == pd.Series(held, dtype=object)).all(axis=1)]
-    rows = subject.figures.join(
+    rows = _signed(subject).join(
         labels[[down, across]].set_axis(["down", "across"], axis=1), "variant"
     )
     rows = rows.dropna(subset="down")
@@ -116,64 +146,59 @@ def _matrices(
     if _is_behaviour(down, across):
         names = ["Assumed behaviour", "Actual behaviour"]
     note = ", ".join(f"{subject.key_name(key)} {value}" for key, value in held.items())
-    note = "Red is worse for the insurer, and blue better." + f" All have {note}." * bool(held)
+    note = (
+        "The whole P&L, with day one. Red is a loss, and blue a gain."
+        + f" All have {note}." * bool(held)
+    )
 
-    def draw(own: pd.DataFrame, figure: Figure) -> None:
-        measures = _measures(subject)
-        grid = drawing.panels(figure, list(measures.values()), sharey=True)
-        for axes, measure in zip(grid, measures, strict=True):
+    def plot(own: pd.DataFrame) -> Plot:
+        panels = []
+        for measure, title in _measures(subject).items():
             table = own.pivot(index="down", columns="across", values=measure).reindex(**order)
             reach = max(own[measure].abs().max(), subject.money.premium / 100)
-            drawing.heatmap(axes, table, subject.money.figure, reach, measure != "mean")
-            axes.set_xlabel(names[1])
-        grid[0].set_ylabel(names[0])
+            panel = shapes.heatmap(table, subject.money.figure, reach, names)
+            panels.append(panel._replace(title=title))
+        return Plot(panels, height=36 * min(len(order["index"]), 10))
 
-    hedges = [*subject.hedges(bare=False)[: _MOST_MATRICES - 1], UNHEDGED]
+    hedges = sorted(subject.hedges(bare=False), key=lambda hedge: hedge != subject.featured)
+    hedges = list(dict.fromkeys([*hedges[: _MOST_MATRICES - 1], UNHEDGED]))
     return [
         Chart(
             f"matrix_{hedge}" + f"_{across}" * (not first),
             f"{names[0]} against {names[1].lower()}: {hedge}",
-            partial(draw, rows[rows["hedge"] == hedge]),
+            partial(plot, rows[rows["hedge"] == hedge]),
             note,
-            1.4 + 0.4 * min(len(order["index"]), 10),
+            "open" if hedge == hedges[0] else "folded",
         )
         for hedge in (hedges if first else hedges[:1])
     ]
 
 
-def _draw_lines(subject: Subject, key: str, figure: Figure) -> None:
-    measures = _measures(subject)
+def _plot_lines(subject: Subject, key: str) -> Plot:
     values = dict(zip(subject.variants, _values(subject, key), strict=True))
-    rows = subject.figures.assign(x=subject.figures["variant"].map(values)).sort_values("x")
-    marker = "o" if len(values) <= 30 else ""
-    for axes, measure in zip(
-        drawing.panels(figure, list(measures.values())), measures, strict=True
-    ):
+    rows = _signed(subject).assign(x=subject.figures["variant"].map(values)).sort_values("x")
+    panels, axis = [], Axis(subject.key_name(key).capitalize())
+    for measure, title in _measures(subject).items():
+        marks: list[Mark] = []
         for hedge, own in rows.groupby("hedge"):
-            axes.plot(own["x"], own[measure], marker=marker, ms=4, color=subject.colours[hedge])
-        drawing.amounts(axes.xaxis, subject.key_name(key).capitalize())
-        drawing.amounts(axes.yaxis, "Present value")
-    drawing.hedge_legend(figure, subject, list(subject.colours))
+            points = own["x"], own[measure], subject.colours[hedge]
+            marks += [Line(*points), Dots(*points, 4 if len(values) <= 30 else 1)]
+        panels.append(Panel(marks, axis, shapes.PRESENT_VALUE, title))
+    return Plot(panels, subject.colours)
 
 
-def _draw_bars(subject: Subject, figure: Figure) -> None:
-    measures, hedges = _measures(subject), list(subject.colours)
+def _plot_bars(subject: Subject) -> Plot:
+    hedges = list(subject.colours)
     places = {name: k for k, name in enumerate(list(subject.variants)[:_MOST_BARS])}
-    rows = subject.figures.assign(y=subject.figures["variant"].map(places)).dropna(subset="y")
-    grid, thickness = (
-        drawing.panels(figure, list(measures.values()), sharey=True),
-        0.8 / len(hedges),
-    )
-    for axes, measure in zip(grid, measures, strict=True):
+    rows = _signed(subject).assign(y=subject.figures["variant"].map(places)).dropna(subset="y")
+    panels, names = [], shapes.rows([subject.label(variant) for variant in places])
+    for measure, title in _measures(subject).items():
+        marks: list[Mark] = []
         for hedge, own in rows.groupby("hedge"):
-            places_down = own["y"] - 0.4 + (hedges.index(hedge) + 0.5) * thickness
-            sizes, errors = own[measure], own[f"{measure}_error"]
-            axes.barh(places_down, sizes, 0.9 * thickness, color=subject.colours[hedge])
-            axes.hlines(places_down, sizes - errors, sizes + errors, drawing.INK, linewidth=0.7)
-        drawing.zero_line(axes, upright=True)
-        drawing.amounts(axes.xaxis, "Present value")
-        drawing.rows(axes, [subject.label(variant) for variant in places])
-    drawing.hedge_legend(figure, subject, hedges)
+            colour, slot = subject.colours[hedge], (hedges.index(hedge), len(hedges))
+            marks += shapes.bars(own["y"], own[measure], colour, own[f"{measure}_error"], slot)
+        panels.append(Panel(marks, shapes.PRESENT_VALUE, names, title))
+    return Plot(panels, subject.colours, len(places) * (22 + 6 * len(hedges)))
 
 
 def _tell_price(subject: Subject) -> list[str]:
@@ -196,7 +221,7 @@ def _tell_price(subject: Subject) -> list[str]:
 
 
 def _tell(subject: Subject) -> list[str]:
-    """Say how far the mean moves with the safest hedge and, if there are two, with the other."""
+    """Say how far the mean moves with the featured hedge and, if there are two, with the other."""
     money, figures, said = subject.money, subject.figures, []
     hedges = subject.hedges(bare=False) or [UNHEDGED]
     if len(hedges) > 2:
@@ -214,8 +239,8 @@ def _tell(subject: Subject) -> list[str]:
         if own[subject.tail].notna().any():
             worst = own.loc[own[subject.tail].idxmax()]
             text += (
-                f" The worst tail is {money.outcome(-worst[subject.tail])} at"
-                f" {subject.tail_heading} ({subject.label(worst['variant'])})."
+                f" The worst {formatting.level(1 - subject.level)} average as low as"
+                f" {money(-worst[subject.tail])} ({subject.label(worst['variant'])})."
             )
         said.append(text)
     return said

@@ -1,129 +1,170 @@
-"""The surplus through time, and the hedge against the liability."""
+"""Greeks, cash and margin along the first path, and the spread of many paths through time."""
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from hedgesim.analytics import formatting
-from hedgesim.analytics.cases import Case, split
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.analytics import formatting, liquidity
+from hedgesim.analytics.cases import split
+from hedgesim.analytics.path_risk import cash_balance, has_liquidity
+from hedgesim.analytics.track import first_path, is_dated
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import INK, Axis, Band, Dots, Line, Mark, Panel, Plot
+from hedgesim.reporting.parts import Chart, Column, Part, Place, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
+_GREEKS = {
+    "delta": ("Delta", "for a rise of 1%", 0.01),
+    "gamma": ("Gamma", "change in that delta, for a rise of 1%", 1e-4),
+    "rho": ("DV01", "for a fall of 1 bp", -1e-4),
+    "real_rho": ("Real DV01", "for a fall of 1 bp", -1e-4),
+    "dv01": ("DV01", "for a fall of 1 bp", 1.0),
+    "vega": ("Vega", "for a rise of 1 point", 0.01),
+}
+"""Each kind's name, its unit on a chart, and what turns the stored figure into that unit."""
+_MOST_PANELS = 12
+
 
 def section(subject: Subject) -> Section:
-    parts: list[Table | Chart] = []
-    kept = (subject.focus, UNHEDGED) in subject.measures.ledgers
-    one_path = subject.variants[subject.focus]["paths"] == 1
-    if one_path and kept:
-        alike = [v for v in subject.shown if subject.variants[v]["paths"] == 1]
-        shown = [v for v in alike if (v, UNHEDGED) in subject.measures.ledgers]
-        title = "Surplus through time" + subject.for_focus * (len(shown) == 1)
-        note = "Cash and hedge assets, less the liability, in the money of each day."
-        draw = partial(_draw_surplus, subject, shown)
-        parts.append(Chart("surplus", title, draw, note, drawing.grid_height(len(shown))))
-    elif len(subject.result.profile):
-        parts += _profile(subject, one_path)
-    if kept:
-        which = "" if one_path else f" on the first {subject.path_noun}"
+    ledgers = {
+        hedge: first_path(rows)
+        for hedge in subject.hedges()
+        if (rows := subject.measures.ledgers.get((subject.focus, hedge))) is not None
+    }
+    # One of many paths is only an illustration.
+    place: Place = "open" if subject.has_one_path else "folded"
+    which = f" on the first {subject.path_noun}" * (not subject.has_one_path) + subject.for_focus
+    parts, said = list[Part](), []
+    if (greeks := subject.stored("greeks_through_time")) is not None and greeks[
+        "time"
+    ].nunique() > 1:
         note = (
-            "A hedge's line is its assets: cash and instruments, after all fees, claims and costs."
-            " The gap between it and the liability is the surplus."
+            "After each day's trades, in present values. A hedge is matched where its line is on"
+            " the liability's. Only the Greeks that a hedge or the attribution asked for are known."
         )
-        title = f"Liability against hedge{which}{subject.for_focus}"
-        parts.append(Chart("tracking", title, partial(_draw_tracking, subject), note, 4.6))
-    return Section("Through time", parts)
+        title = f"Greeks: the liability against each hedge{which}"
+        parts.append(Chart("greeks", title, partial(_plot_greeks, subject, greeks), note, place))
+    if ledgers:
+        title, plot = f"Liability against hedge assets{which}", partial(_tracking, subject, ledgers)
+        parts.append(Chart("tracking", title, plot, place="python"))
+    desks = {hedge: rows for hedge, rows in ledgers.items() if hedge != UNHEDGED}
+    if desks and all(map(has_liquidity, desks.values())):
+        note = "The desk's own cash account, after posting margin. Below zero, cash is drawn."
+        plot = partial(_plot_cash, subject, desks)
+        parts.append(Chart("cash", f"Cash and margin{which}", plot, note, place))
+        if subject.has_one_path:
+            parts.append(table := _cash_calls(subject, desks))
+            said = _tell_cash(subject, table.frame)
+    return Section("Greeks and cash through time", parts, findings=said)
 
 
-def _first_path(subject: Subject, case: Case) -> pd.DataFrame:
-    rows = subject.measures.ledgers[case]
-    paths = rows["path"].to_numpy()
-    return rows.iloc[: paths.searchsorted(paths[0], "right")]
+def _plot_greeks(subject: Subject, greeks: pd.DataFrame) -> Plot:
+    panels = []
+    for name, rows in greeks.groupby("greek", sort=False, observed=True):
+        kind, _, factor = str(name).partition(".")
+        heading, unit, scale = _GREEKS[kind]
+        sides = {hedge: own for (_, hedge), own in split(rows).items()}
+        times, axis = shapes.timeline(owed := sides.pop(None))
+        scales = scale * owed["discount"].to_numpy()
+        colours = {hedge: subject.colours[str(hedge)] for hedge in sides}
+        marks: list[Mark] = [Line(times, owed["amount"].to_numpy() * scales, INK, 2.6)]
+        marks += [
+            Line(times, own["amount"].to_numpy() * scales, colours[hedge], 1.1)
+            for hedge, own in sorted(sides.items(), key=lambda pair: pair[0] == subject.featured)
+        ]
+        if len(owed) == 1:
+            marks = [Dots(m.x, m.y, m.colour) for m in marks if isinstance(m, Line)]
+        heading += (f" at {factor} years" if kind == "dv01" else f" to {factor}") * bool(factor)
+        if rows["amount"].any():
+            panels.append(Panel(marks, axis, Axis(unit, from_zero=True), heading))
+    key = {"the liability": INK} | subject.key(subject.hedges(bare=False))
+    return Plot(panels[:_MOST_PANELS], key, 170, same_x=True)
 
 
-def _draw_surplus(subject: Subject, variants: list[str], figure: Figure) -> None:
-    titles = [subject.label(variant) * (len(variants) > 1) for variant in variants]
-    grid = drawing.panels(figure, titles, sharey=True)
-    for axes, variant in zip(grid, variants, strict=True):
-        for hedge in subject.hedges(variant):
-            rows = _first_path(subject, (variant, hedge))
-            axes.plot(
-                drawing.timeline(axes, rows, len(grid) > 1),
-                rows["surplus"],
-                c=subject.colours[hedge],
-                lw=1.1,
-            )
-        drawing.zero_line(axes)
-    drawing.amounts(grid[0].yaxis, "Surplus")
-    drawing.hedge_legend(figure, subject, list(subject.colours))
-
-
-def _draw_tracking(subject: Subject, figure: Figure) -> None:
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    hedges, bare = (
-        subject.hedges(bare=False) or [UNHEDGED],
-        _first_path(subject, (subject.focus, UNHEDGED)),
-    )
-    times = drawing.timeline(bottom, bare)
+def _tracking(subject: Subject, ledgers: dict[str, pd.DataFrame]) -> Plot:
+    bare, hedges = ledgers[UNHEDGED], subject.hedges(bare=False) or [UNHEDGED]
+    times, axis = shapes.timeline(bare)
+    lines = [Line(times, bare["liability"] * bare["discount"], INK, 2.2)]
     for hedge in hedges:
-        rows = _first_path(subject, (subject.focus, hedge))
-        top.plot(times, rows["cash"] + rows["hedge_value"], color=subject.colours[hedge], lw=1.1)
-    top.plot(
-        times, bare["liability"], color=drawing.INK, lw=2.2 if len(bare) < 500 else 1.1, zorder=1.9
-    )
-    drawing.amounts(top.yaxis, "Money of the day")
-    keys = {hedge: subject.colours[hedge] for hedge in hedges}
-    drawing.legend(figure, {"the liability": drawing.INK} | keys)
-    states = [
-        name for name in ("account", "guarantee") if name in bare and bare[name].notna().any()
+        rows = ledgers[hedge]
+        assets = (rows["surplus"] + rows["liability"]) * rows["discount"]
+        lines.append(Line(times, assets, subject.colours[hedge], 1.1))
+    key = {"the liability": INK} | subject.key(hedges)
+    return Plot([Panel(lines, axis, shapes.PRESENT_VALUE)], key)
+
+
+def _plot_cash(subject: Subject, desks: dict[str, pd.DataFrame]) -> Plot:
+    panels: list[Panel] = []
+    for title, read in (("Cash", cash_balance), ("Initial margin", liquidity.margin)):
+        times, axis = shapes.timeline(next(iter(desks.values())))
+        lines = [Line(times, read(rows), subject.colours[h], 1.2) for h, rows in desks.items()]
+        if not panels or any(np.any(line.y) for line in lines):
+            panels.append(Panel(lines, axis, shapes.PRESENT_VALUE, title))
+    return Plot(panels, subject.key(list(desks)), 190)
+
+
+def _cash_calls(subject: Subject, desks: dict[str, pd.DataFrame]) -> Table:
+    frame = pd.DataFrame({"hedge": h} | liquidity.cash_calls(rows) for h, rows in desks.items())
+    dated, columns = is_dated(next(iter(desks.values()))), {}
+    for name, text in (
+        ("peak_drawn", "Peak cash drawn"),
+        ("worst_day", "Worst day"),
+        ("worst_week", "Worst week"),
+    ):
+        columns[name] = Column(text)
+        columns[f"{name}_when"] = Column("On", "general") if dated else Column("Year", "ratio")
+    columns["peak_margin"] = Column("Peak initial margin")
+    note = "The worst day and week are the largest outflows after day one, dated at their end."
+    return Table("cash", f"Calls on cash{subject.for_focus}", frame, columns, note)
+
+
+def _tell_cash(subject: Subject, frame: pd.DataFrame) -> list[str]:
+    row = frame.set_index("hedge").loc[subject.featured]
+    if subject.money.is_nothing(row["peak_drawn"]):
+        return []
+    week = row.get("worst_week")
+    return [
+        f"{subject.name((subject.focus, subject.featured))} draws up to"
+        f" {subject.money(-row['peak_drawn'])} of cash"
+        + (f", and pays out {subject.money(-week)} in its worst week." if week else ".")
     ]
-    for name, dashes in zip(states or ["index"], ("-", "--"), strict=False):
-        bottom.plot(times, bare[name], dashes, color=drawing.INK, linewidth=1, label=name)
-    if states:
-        bottom.legend(loc="lower left", bbox_to_anchor=(0, 0.96), ncols=2, borderaxespad=0)
-    drawing.amounts(
-        bottom.yaxis, "Per policy" if states else "CPI" if subject.is_indexed else "Index"
-    )
 
 
-def _profile(subject: Subject, one_path: bool) -> list[Table | Chart]:
-    profile = subject.result.profile
-    own = profile[profile["variant"] == subject.focus]
-    cases = split(own)
+def profile(subject: Subject) -> list[Part]:
+    """Return the spread of many paths' P&L so far."""
+    table = subject.result.profile
+    if (own := table[table["variant"] == subject.focus]).empty:
+        return []
 
-    def draw(figure: Figure) -> None:
-        titles = ["P&L so far"] if one_path else ["Mean, and 5% to 95%", "Standard deviation"]
-        grid = drawing.panels(figure, titles)
-        for (_, hedge), rows in cases.items():
+    def plot() -> Plot:
+        centres: list[Mark] = []
+        spreads, axis = list[Mark](), Axis("Years from sale")
+        for (_, hedge), rows in split(own).items():
             colour, time = subject.colours[str(hedge)], rows["time"]
-            grid[0].plot(time, rows["mean"], color=colour)
-            if not one_path:
-                grid[0].fill_between(time, rows["p05"], rows["p95"], color=colour, alpha=0.1, lw=0)
-                for edge in ("p05", "p95"):
-                    grid[0].plot(time, rows[edge], color=colour, linewidth=0.6)
-                grid[1].plot(time, rows["std"], color=colour)
-        for axes in grid:
-            drawing.amounts(axes.xaxis, "Years from sale")
-            drawing.amounts(axes.yaxis, "Present value")
-        drawing.hedge_legend(figure, subject, subject.hedges())
+            centres += [
+                Band(time, rows["p05"], rows["p95"], colour),
+                Line(time, rows["mean"], colour),
+            ]
+            spreads.append(Line(time, rows["std"], colour))
+        views = {"Mean, and 5% to 95%": centres, "Standard deviation": spreads}
+        panels = [Panel(marks, axis, shapes.PRESENT_VALUE, title) for title, marks in views.items()]
+        return Plot(panels, subject.key())
 
     paths = int(own["paths"].max())
     note = f"From the first {formatting.count(paths, 'path')}."
     note *= paths < subject.variants[subject.focus]["paths"]
-    title = f"Surplus through time: the P&L so far{subject.for_focus}"
-    parts: list[Table | Chart] = [Chart("surplus", title, draw, note)]
-    if subject.stored("static_weights") is not None and not one_path:
-        parts += _by_year(subject, own)
-    return parts
+    title = f"The whole P&L so far, through time{subject.for_focus}"
+    return [Chart("surplus", title, plot, note, "folded"), *_by_year(subject, own)]
 
 
 def _by_year(subject: Subject, profile: pd.DataFrame) -> list[Table]:
     """Return the mean and standard deviation at up to ten year ends, a column to each."""
-    years = [
-        time for time in profile["time"].unique() if time > 0 and abs(time - round(time)) < 0.01
-    ]
+    ends = {
+        round(time): time for time in profile["time"].unique() if abs(time - round(time)) < 0.01
+    }
+    years = [time for year, time in ends.items() if year]
     years = years[:: -((len(years) + 9) // 10 or 1)][::-1]
     if not years:
         return []
@@ -132,6 +173,7 @@ def _by_year(subject: Subject, profile: pd.DataFrame) -> list[Table]:
         wide = profile.pivot(index="hedge", columns="time", values=figure)[years]
         wide.columns = [f"year_{year:.0f}" for year in years]
         columns = {name: Column(name.replace("_", " ").capitalize()) for name in wide}
-        title = f"{heading} of the P&L so far, year by year{subject.for_focus}"
-        tables.append(Table(f"{figure}_by_year", title, wide.reset_index(), columns))
+        title = f"{heading} of the whole P&L so far, by year{subject.for_focus}"
+        frame = wide.reset_index()
+        tables.append(Table(f"{figure}_by_year", title, frame, columns, place="folded"))
     return tables

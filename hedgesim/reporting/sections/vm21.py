@@ -4,12 +4,23 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hedgesim.analytics import formatting, vm21
 from hedgesim.analytics.cases import split
-from hedgesim.reporting import drawing
-from hedgesim.reporting.parts import Chart, Column, Section, Table
+from hedgesim.reporting.charts import shapes
+from hedgesim.reporting.charts.plot import (
+    INK,
+    RULE,
+    SHADE,
+    Axis,
+    Boxes,
+    Dots,
+    Line,
+    Mark,
+    Panel,
+    Plot,
+)
+from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
@@ -42,23 +53,24 @@ def _blend(subject: Subject) -> list[Table]:
     if not rows:
         return []
     columns = {
-        "unhedged": Column("CTE70 unhedged"),
-        "hedged": Column("CTE70 hedged"),
-        "blend": Column("Blend"),
+        "unhedged": Column("CTE70 unhedged", "loss"),
+        "hedged": Column("CTE70 hedged", "loss"),
+        "blend": Column("Blend", "loss"),
         "credit": Column("Credit for the hedge"),
     }
     note = (
-        "Each is the mean loss on the worst 30% of paths, from the final P&L. The blend is hedged +"
-        f" E × max(0, unhedged − hedged), with E = {factor:g} (report.error_factor)."
+        "Each is the mean whole P&L on the worst 30% of paths, so a loss is negative. The blend"
+        f" gives back a share E = {factor:g} (report.error_factor) of any gain from hedging."
     )
     title = "The CTE70 blend" + subject.for_shown
-    return [Table("cte70", title, pd.DataFrame(rows), columns, note)]
+    return [Table("cte70", title, pd.DataFrame(rows), columns, note, "folded")]
 
 
-def _coverage(subject: Subject) -> list[Table | Chart]:
+def _coverage(subject: Subject) -> list[Part]:
     if (periods := subject.stored("attribution")) is None:
         return []
     sides = split(periods)
+    is_enough = subject.measures.is_enough((subject.focus, UNHEDGED), periods["path"].nunique())
     months = {
         hedge: vm21.monthly_coverage(
             sides[subject.focus, None], sides[subject.focus, hedge], subject.money.premium
@@ -78,40 +90,34 @@ def _coverage(subject: Subject) -> list[Table | Chart]:
     monthly = pd.concat(months, names=["hedge"]).reset_index("hedge").reset_index(drop=True)
     if table.drop(columns="hedge").isna().all(axis=None):
         return []
-    parts: list[Table | Chart] = [
-        Table("coverage", f"Monthly coverage ratios{subject.for_focus}", table, columns, note),
-        Table("monthly_coverage", "", monthly, most_rows=0),
+    title = f"Monthly coverage ratios{subject.for_focus}"
+    parts: list[Part] = [
+        Table("coverage", title, table, columns, note, "folded" if is_enough else "python"),
+        Table("monthly_coverage", "", monthly, place="python"),
     ]
     moved = [name for name in vm21.FACTORS if monthly[name].fillna(0).any()]
     if moved and subject.variants[subject.focus]["paths"] == 1:
-        note = f"The band is {_BAND}. A triangle marks a ratio that is off the scale."
-        draw = partial(_draw_coverage, subject, months, moved)
-        parts.append(
-            Chart("coverage", f"Coverage month by month{subject.for_focus}", draw, note, 2.8)
-        )
+        low, high = map(formatting.percent, _SHOWN_RATIOS)
+        note = f"The band is {_BAND}. A ratio beyond {low} or {high} is drawn at that edge."
+        title = f"Coverage month by month{subject.for_focus}"
+        plot = partial(_plot_coverage, subject, months, moved)
+        parts.append(Chart("coverage", title, plot, note, "folded"))
     return parts
 
 
-def _draw_coverage(
-    subject: Subject, months: dict[str, pd.DataFrame], factors: list[str], figure: Figure
-) -> None:
-    grid = drawing.panels(figure, [name.capitalize() for name in factors], sharey=True)
-    for axes, name in zip(grid, factors, strict=True):
-        axes.axhspan(*vm21.BAND, color="#dfe5eb", linewidth=0)
+def _plot_coverage(subject: Subject, months: dict[str, pd.DataFrame], factors: list[str]) -> Plot:
+    panels, band = [], Boxes(-np.inf, np.inf, *vm21.BAND, SHADE)
+    for name in factors:
+        dots = []
         for hedge, rows in months.items():
-            times, ratios = drawing.timeline(axes, rows, len(factors) > 1), rows[name].to_numpy()
-            shown = np.clip(ratios, *_SHOWN_RATIOS)
-            for marker, at in (
-                ("o", ratios == shown),
-                ("^", ratios > shown),
-                ("v", ratios < shown),
-            ):
-                axes.plot(times[at], shown[at], marker, ms=3, mew=0, color=subject.colours[hedge])
-    drawing.shares(grid[0].yaxis, "Coverage")
-    drawing.hedge_legend(figure, subject, list(months))
+            times, axis = shapes.timeline(rows)
+            dots.append(Dots(times, rows[name].clip(*_SHOWN_RATIOS), subject.colours[hedge], 3))
+        upright = Axis("Coverage", "share", limits=_SHOWN_RATIOS)
+        panels.append(Panel(dots, axis, upright, name.capitalize(), [band]))
+    return Plot(panels, subject.key(list(months)), 190)
 
 
-def _against_actual(subject: Subject) -> tuple[list[Table | Chart], list[str]]:
+def _against_actual(subject: Subject) -> tuple[list[Part], list[str]]:
     if (actual := subject.stored("actual_pnl")) is None:
         return [], []
     ledgers, lead = subject.measures.ledgers, "The company's hedge P&L"
@@ -142,25 +148,28 @@ def _against_actual(subject: Subject) -> tuple[list[Table | Chart], list[str]]:
         " are not wholly within the run are left out."
     )
 
-    def draw(figure: Figure) -> None:
-        by_time, scatter = figure.subplots(1, 2, width_ratios=[3, 2])
+    def plot() -> Plot:
+        times, axis = shapes.timeline(first)
+        reach = [first["actual"].min(), first["actual"].max()]
+        lines, dots = [Line(times, first["actual"].cumsum(), INK)], list[Mark]()
         for hedge, rows in months.items():
-            by_time.plot(rows["date"], rows["modelled"].cumsum(), color=subject.colours[hedge])
-            scatter.plot(rows["modelled"], rows["actual"], "o", ms=3, color=subject.colours[hedge])
-        by_time.plot(first["date"], first["actual"].cumsum(), color=drawing.INK)
-        scatter.axline((0, 0), slope=1, color=drawing.INK, linewidth=0.7)
-        drawing.amounts(by_time.yaxis, "Hedge P&L so far")
-        drawing.amounts(scatter.xaxis, "Modelled, in a period")
-        drawing.amounts(scatter.yaxis, "Actual")
-        drawing.legend(figure, {"actual": drawing.INK} | {h: subject.colours[h] for h in months})
+            lines.append(Line(times, rows["modelled"].cumsum(), subject.colours[hedge]))
+            dots.append(Dots(rows["modelled"], rows["actual"], subject.colours[hedge], 3.5))
+        panels = [
+            Panel(lines, axis, Axis("Hedge P&L so far, in the money of each day")),
+            Panel(
+                [Line(reach, reach, RULE, 1), *dots], Axis("Modelled, in a period"), Axis("Actual")
+            ),
+        ]
+        return Plot(panels, {"actual": INK} | subject.key(list(months)))
 
     monthly = pd.concat(months, names=["hedge"]).reset_index("hedge").reset_index(drop=True)
-    parts: list[Table | Chart] = [
+    parts: list[Part] = [
         Table(
             "actual", f"Actual against modelled hedge P&L{subject.for_focus}", table, columns, note
         ),
-        Table("monthly_actual", "", monthly, most_rows=0),
-        Chart("actual", "Actual against modelled, period by period", draw),
+        Table("monthly_actual", "", monthly, place="python"),
+        Chart("actual", "Actual against modelled, period by period", plot),
     ]
     return parts, _tell(subject, table, first)
 
