@@ -51,7 +51,6 @@ def run(
 ) -> None:
     """Run a study, print its results and write its report."""
     with _importing():
-        import hedgesim.reporting.report  # noqa: F401
         from hedgesim import api
         from hedgesim.cli import results
         from hedgesim.reporting.report import checked_workbook, report

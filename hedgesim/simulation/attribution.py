@@ -36,7 +36,8 @@ _FLAT = 1e-4  # of the premium
 
 def attributed_paths(run: Run) -> int:
     """Return how many of a block's paths have their P&L attributed."""
-    return {"none": 0, "ledger": run.kept, "all": run.block.paths}[run.plan.attribution]
+    first = run.block.paths if run.kept and run.plan.follows_whole_block else run.kept
+    return {"none": 0, "ledger": first, "all": run.block.paths}[run.plan.attribution]
 
 
 class _Side:

@@ -10,8 +10,10 @@ import pandas as pd
 from hedgesim.core import notes
 from hedgesim.simulation.attribution import Attribution, attributed_paths
 from hedgesim.simulation.clock import Duty
+from hedgesim.simulation.greek_history import GreekHistory
 from hedgesim.simulation.ledger import Ledger
 from hedgesim.simulation.output import Output, Piece
+from hedgesim.simulation.path_risk import PathRisk
 from hedgesim.simulation.plan import Plan
 from hedgesim.simulation.run import Run
 from hedgesim.simulation.stress_grid import StressGrid
@@ -61,6 +63,10 @@ def _watchers(run: Run) -> list[Watcher]:
         watchers.append(Attribution(run))
     if run.kept:
         watchers.append(Ledger(run))
+        if run.block.first == 0:
+            watchers.append(GreekHistory(run))
+        if run.plan.follows_whole_block and run.kept < run.block.paths:
+            watchers.append(PathRisk(run))
     elif run.block.first == 0 and run.block.paths == 1:
         watchers.append(MonthEnds(run, totals))
     if run.block.first < PROFILE_PATHS:

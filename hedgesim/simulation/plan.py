@@ -50,6 +50,8 @@ class Plan:
     attribution: str = "ledger"
     """The paths on which P&L is attributed: `none`, `ledger` or `all`."""
     grid: ShockGrid | None = None
+    follows_whole_block: bool = False
+    """Whether path measures and attribution cover all of a block in which any ledger is kept."""
     times: Array = field(init=False)
     """The time of every tick."""
 

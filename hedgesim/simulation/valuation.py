@@ -126,6 +126,10 @@ class Valuation:
             known.update({name: known[names[name]] for name in missing})
         return {name: known[name] for name in greeks}
 
+    def known(self) -> Greeks:
+        """Return what has been asked of the net liability today, by the shortest names."""
+        return {self._kept.names[name]: x for name, x in self._known.get(False, {}).items()}
+
     def account(self) -> tuple[Array, Array] | None:
         """Return the liability's δ and γ in money by the accounts, if those are in funds."""
         if self.market.account is None or not self.liabilities.by_account:

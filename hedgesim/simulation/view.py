@@ -166,3 +166,4 @@ class DeskView(View):
 
 _RESERVED = {"paths", "ledger", "events", "profile", "summary", "segments", "sales"}
 _RESERVED |= {"attribution", "attribution_totals", "attribution_factors", "actual_pnl"}
+_RESERVED |= {"greeks_through_time", "month_ends", "path_risk"}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError, naming
 from hedgesim.markets.base import World
@@ -231,8 +232,10 @@ def _say_if_cut_short(scenario: Scenario, plans: list[Plan]) -> None:
 
 def _keep_ledgers(item: Planned, variants: int) -> None:
     kept = item.variant.scenario.simulation.ledger_paths
+    is_default = kept is None
     if kept is None:
         rows = item.plans[0].times.size * (len(item.plans[0].hedges) + 1) * variants
         kept = min(max(_LEDGER_ROWS // rows, 1), _FIRST_BLOCK)
     for plan in item.plans:
         plan.ledger_paths = min(kept, item.paths)
+        plan.follows_whole_block = is_default and kept < FEWEST_PATHS

@@ -102,7 +102,7 @@ class Simulation(Spec):
     ledger_paths: NonNegativeInt | None = None
     """How many paths keep a full ledger. The default is up to 128, within 250,000 rows."""
     attribution: Literal["none", "ledger", "all"] = "ledger"
-    """The paths on which P&L is attributed."""
+    """The paths on which P&L is attributed. `ledger` takes 128 if by default under 30 keep one."""
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         leaves = facts.anybody_dies or (facts.can_surrender and facts.anybody_surrenders)
