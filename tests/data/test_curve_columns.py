@@ -106,3 +106,15 @@ def test_a_first_row_without_its_tenor_is_not_dropped(write):
 def test_row_numbers_beside_dates_are_no_tenors(write, dates):
     file = write(f"n,date,rate\n1,{dates[0]},4.5\n2,{dates[1]},4.6")
     assert load_curves(CurveSource(file=file)).as_of("2024-01-16") == pytest.approx([0.046])
+
+
+@pytest.mark.parametrize("header", ["Date,1 Yr,2 Yr,5 Yr", "Date,Close,Open,High"])
+def test_a_column_that_is_half_bad_cells_is_refused_and_not_dropped(write, header):
+    file = write(f"{header}\n2010-01-13,about 1.25,1.75,2.65\n2010-01-14,1.35,1.85,2.75")
+    with pytest.raises(InputError, match=r"'about 1\.25' is not a number"):
+        read_data(file)
+
+
+def test_tenors_may_be_written_with_exponents(write):
+    file = write("Maturity,Spot\n5.0E-01,3%\n2.0E+00,4%\n1.0E+01,5%")
+    assert load_curve(CurveSource(file=file), None)[0].tolist() == [0.5, 2, 10]

@@ -9,6 +9,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.data.market import checks
 from hedgesim.data.market.embedded import CPI_LAG_DAYS, month_ends
+from hedgesim.data.market.tenors import read_tenor
 from hedgesim.data.sources import DatedSource, SeriesKind
 from hedgesim.data.tables import vocabulary
 from hedgesim.data.tables.date_text import month_number
@@ -154,7 +155,7 @@ def date_table(table: Table, source: DatedSource) -> DatedTable:
     _reject_dates(table, stamps.bad, used[0], "is not a date")
     columns = [name for name in _beside(table, used[0]) if name not in used]
     columns = [
-        name for name in columns if table.is_numeric(name) and not vocabulary.DATE.name(name)
+        name for name in columns if _holds_values(table, name) and not vocabulary.DATE.name(name)
     ]
     columns = columns or [n for n in table.names if n not in used and table.is_numeric(n)]
     if not columns or np.isnat(stamps.days).all():
@@ -295,3 +296,11 @@ def _months_down(table: Table) -> Table:
     lines = np.append(0, np.repeat(table.rows, 12))
     source = table.source.model_copy(update={"where": {}})
     return Table(replace(grid, lines=lines, header_rows=1, sheet=table.sheet), source)
+
+
+def _holds_values(table: Table, column: str) -> bool:
+    """A close or a tenor counts however many of its cells are bad, so that they are refused."""
+    if table.is_numeric(column):
+        return True
+    is_wanted = vocabulary.CLOSE.name(column) or read_tenor(column)
+    return bool(is_wanted and is_number(table.cells(column)).any())

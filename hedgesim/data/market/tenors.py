@@ -14,6 +14,7 @@ _ANY_UNIT = "|".join(f"({names})" for names in _UNITS.values())
 _TERM = re.compile(rf"(?<!\d)(?<!\d[.,])(\d{{1,4}}(?:[.,]\d+)?)[ _-]*(?:{_ANY_UNIT})(?![^\W\d_])")
 _NUMBERED = re.compile(r"([a-z_ ]*[a-z])[_ ]?(\d\d?)")
 _LONGEST = 150
+_NUMBER = r"\d+([.,]\d+)?([eE][-+]\d+)?"
 
 
 def read_tenor(text: str) -> float | None:
@@ -56,7 +57,7 @@ def _plain(text: str) -> str:
 
 def as_number(text: str) -> float | None:
     """Return a label that is a bare number as one."""
-    return float(text.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", text) else None
+    return float(text.replace(",", ".")) if re.fullmatch(_NUMBER, text) else None
 
 
 def read_tenors(headings: dict[str, list[str]], context: str, place: str) -> dict[str, float]:
