@@ -21,6 +21,8 @@ class Draw:
         self.contract = self._contract()
         self.table = {"market": self._market(), "contract": self.contract}
         self.table |= self._lives() | (self._funds() if funds else {})
+        if self.world in ("black_scholes", "history") and not self.is_book:
+            self._modern_terms()
         self.table |= {"stress": self._stress() if stresses else {}, "hedge": [self.hedge("first")]}
         self.table["simulation"] = {"seed": seed, "ledger_paths": self.pick(0, 1)}
         self.table["simulation"] |= {
@@ -136,6 +138,45 @@ class Draw:
             tables["behaviour"] = self.pick(lapse, lapse, {"model": "optimal"}, {"model": "static"})
         return tables
 
+    def _modern_terms(self):
+        """Add terms and behaviours of riders as they are sold, within what the pde engine takes."""
+        terms, age = self.contract, self.contract["age"]
+        fees = {
+            "fee_base": "benefit_base",
+            "fee_timing": "arrears",
+            "management_fee_timing": "arrears",
+        }
+        terms |= {key: value for key, value in fees.items() if self.chance(0.4)}
+        if "mortality" in self.table and self.chance(0.4):
+            terms["joint_age"] = age + 3
+        habits = {}
+        if "withdrawal_benefit" in terms:
+            terms["withdrawal_benefit"] = terms["withdrawal_benefit"] | self.pick(
+                {"rate": {60: 0.2, age + 2: 0.4}},
+                {"remaining_balance": True, "ratchet_timing": "before_withdrawal"},
+                {"rollup": 0.05, "cap": 1.08},
+            )
+            habits = self.pick(
+                {"first_withdrawal_age": {age + 1: 0.5, age + 2: 0.5}}, {"excess_withdrawal": 0.2}
+            )
+        elif "death_benefit" in terms and "maturity_benefit" not in terms:
+            terms["death_benefit"] = terms["death_benefit"] | {"until_age": age + 1}
+            terms["death_timing"] = self.pick(terms["death_timing"], "month_end")
+            if self.chance(0.5):
+                terms["income_benefit"] = {"annuity_interest": 0.05, "waiting_years": 1}
+                habits = {"take_up": 0.5}
+            elif self.chance(0.5):
+                terms["death_benefit"]["reduction"] = "pro_rata"
+                terms["withdrawal_benefit"] = {"rate": 0.2}
+        elif "death_benefit" not in terms:
+            extra = self.pick({"renews": 1}, {"cap": 1.05}, {"rollup_timing": "anniversary"})
+            terms["maturity_benefit"] = terms["maturity_benefit"] | extra
+        behaviour = self.table.get("behaviour", {"model": "static"})
+        if behaviour["model"] == "lapse" and self.chance(0.5):
+            habits["rate_sensitivity"] = {"slope": 20, "reference": 0.03}
+        if behaviour["model"] != "optimal":
+            self.table["behaviour"] = behaviour | habits
+
     def _funds(self):
         own = {"tracking_error": self.pick(0.0, 0.05)}
         if self.chance(0.4):
@@ -166,7 +207,9 @@ class Draw:
         if "surrender" in self.contract:
             options["mass_lapse"] = {"share": 0.3} | self.pick({"at": at}, {"after_fall": 0.1})
         if "mortality" in self.table:
-            options["mortality_scale"] = 1.5
+            options["mortality_scale"] = self.pick(1.5, {"at": at, "scale": 1.5})
+        if self.table.get("behaviour", {}).get("model") == "lapse":
+            options["lapse_scale"] = [{"at": at, "scale": 0.5}]
         return {key: value for key, value in options.items() if self.chance(0.25)}
 
     def hedge(self, name, schedules=("monthly", "quarterly")):

@@ -27,6 +27,8 @@ from hedgesim.state.terms import Term
 _SPACING = 0.02
 _DEVIATIONS = 4.5
 _RATIO_STEP, _RATCHET_REACH = 0.05, 12.0
+_LEAST_BALANCE = 0.002
+"""As a share of the base."""
 _NOTHING = np.empty(0)
 
 
@@ -124,6 +126,8 @@ class Grid:
                 - 0.3
             )
             low = min(low, marks[1] - 1)
+            if benefit.remaining_balance:  # the last withdrawal may be of any size
+                low = min(low, math.log(_LEAST_BALANCE))
         coarse = float(np.clip(dynamics.volatilities.min() * min(root, 1) / 6, 0.005, _SPACING))
         below, above = math.ceil(-low / coarse / 4) * 4, math.ceil(high / coarse / 4) * 4
         fixed = {name: base / unit for name, base in bases.items() if name != free}

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hedgesim.contracts.parameters import PREMIUM
 from hedgesim.contracts.rules import PolicyState, Rules
 from hedgesim.numerics.arrays import Array, Integers
 from hedgesim.numerics.elementary import log
@@ -92,6 +93,10 @@ class Lattice(Grid):
 def _axis(rules: Rules, rider: str, step: float) -> Array:
     """Return nodes for a ratio that starts at 1, on the sides to which events can move it."""
     leader = next(iter(rules.riders.values()))
+    if rider == PREMIUM and leader.cap:  # value has a kink at the cap, so the axis ends there
+        least = min(float(rules.growth(next(iter(rules.riders)), rules.years)), 1.0) / leader.cap
+        least *= float((leader.guarantee or rules.premium) / rules.premium)
+        return np.geomspace(min(least, 0.99), 1.0, max(math.ceil(-math.log(least) / step), 3) + 1)
     falls = resets(leader) or "withdrawal" in rules.riders
     rises = rider in rules.riders and resets(rules.riders[rider])
     # Even in asinh(2 ln((1 + ratio) / 2)), which puts a node on 0 and most of them near 1.
