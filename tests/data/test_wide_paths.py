@@ -76,5 +76,8 @@ def test_a_matrix_that_is_not_understood_is_refused(write, rows, message):
 
 def test_a_time_column_in_another_unit_is_not_read_as_years(write):
     file = write("path,Time (months),index\n1,0,100\n1,12,105")
+    market = ScenarioSet(file=file, rate=0.03, columns={"time": "Time (months)"})
+    assert market.worlds(1.0)[0].calendar.end == 1
+    file = write("path,Time (days),index\n1,0,100\n1,12,105", "days.csv")
     with pytest.raises(InputError, match=r"set market\.time_unit"):
-        open_table(ScenarioSet(file=file, columns={"time": "Time (months)"}))
+        ScenarioSet(file=file, rate=0.03, columns={"time": "Time (days)"}).worlds(1.0)
