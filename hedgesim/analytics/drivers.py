@@ -1,7 +1,5 @@
 """Which causes in the attribution make up a hedge's risk, and its P&L."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -38,27 +36,29 @@ def net_causes(sides: dict[Case, pd.DataFrame], case: Case) -> Array:
     return owed if case[1] == UNHEDGED else owed + by_cause(sides[case])
 
 
+def attributed_paths(outcome: Outcome, case: Case) -> int:
+    return len(outcome.split("attribution_totals").get((case[0], None), ()))
+
+
 def contributions(outcome: Outcome, case: Case) -> pd.DataFrame | None:
     """Return each cause's part of the `pnl` after day one and of the `risk`, if enough is known.
 
-    A part of the risk is cov(cause, total) ÷ sd(total), so the parts add up to it.
+    A cause's share of the risk is cov(cause, total) ÷ var(total), on the attributed paths.
     """
     paths = len(outcome.measures.paths[case])
     sides = outcome.split("attribution" if paths == 1 else "attribution_totals")
     if (owed := sides.get((case[0], None))) is None:
         return None
     amounts = net_causes(sides, case)
-    pnl, scale = amounts.mean(axis=1), 1.0
+    pnl = amounts.mean(axis=1)
     if paths == 1:
         pnl, amounts = amounts.sum(axis=1), np.array([by_month(owed, row) for row in amounts])
-        scale = math.sqrt(amounts.shape[1])
     elif not outcome.measures.is_enough(case, len(owed)):
-        return None
-    if (count := amounts.shape[1]) < 2:
         return None
     centred = amounts - amounts.mean(axis=1, keepdims=True)
     total = centred.sum(axis=0)
-    risk = centred @ total / (count - 1) / (total.std(ddof=1) or 1.0) * scale
+    shares = centred @ total / (total @ total or 1.0)
+    risk = shares * np.nan_to_num(outcome.measures.performances[case].risk.value)
     return pd.DataFrame({"pnl": pnl, "risk": risk}, list(CAUSES))
 
 

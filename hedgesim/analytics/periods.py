@@ -68,7 +68,8 @@ class Course:
         }
         sides = outcome.split("attribution")
         self.causes = net_causes(sides, case) if (case[0], None) in sides else None
-        self._when = self.track["date" if is_dated(self.track) else "time"].to_numpy()
+        self._is_dated = is_dated(self.track)
+        self._when = self.track["date" if self._is_dated else "time"].to_numpy()
 
     def _between(self, firsts: Integers, lasts: Integers) -> dict[str, object]:
         """Return the sums over each run of rows, both ends included."""
@@ -97,7 +98,7 @@ class Course:
 
     def _name(self, month: int, length: Length) -> str:
         year, within = divmod(int(month), 12)
-        if not is_dated(self.track):
+        if not self._is_dated:
             return f"{length.capitalize()} {month // _MONTHS[length] + 1}"
         first = datetime.date(1970 + year, within + 1, 1)
         names = {"month": f"{first:%b %Y}", "quarter": f"{first.year} Q{within // 3 + 1}"}

@@ -7,13 +7,15 @@ import pandas as pd
 
 from hedgesim.analytics import choice, formatting
 from hedgesim.analytics.cases import Case
-from hedgesim.analytics.drivers import CAUSES, contributions, largest
+from hedgesim.analytics.drivers import CAUSES, attributed_paths, contributions, largest
 from hedgesim.analytics.estimates import Estimate
 from hedgesim.analytics.outcome import RUN, Outcome
 from hedgesim.strategies.hedge import UNHEDGED
 
 _MOST_DRIVERS = 3
 _MOST_NAMED = 3
+_LUCK = 3
+"""The multiples of its risk that one path's P&L may reach by chance."""
 
 
 class Driver(NamedTuple):
@@ -48,7 +50,7 @@ def judge(outcome: Outcome) -> Verdict:
         return _Judge(outcome, candidates).verdict()
     bare, money = outcome.measures.performances[outcome.focus, UNHEDGED], outcome.money
     if outcome.hedges(bare=False):
-        text = "no hedge can be judged: that takes two paths, or two months of one path."
+        text = "no hedge can be judged: that takes two paths, or two months of one path's ledger."
     elif bare.amounts.size < 2:
         text = "no hedge was run."
     else:
@@ -86,7 +88,7 @@ class _Judge:
     def verdict(self) -> Verdict:
         tied = [case for case in self.others if self._is_tied(case)]
         explained, drivers = self._drivers(next((c for c in self.others if c not in tied), None))
-        remarks = [self._rule(), self._ties(tied), self._tail(), *explained]
+        remarks = [self._rule(), self._ties(tied), self._tail(), self._drift(), *explained]
         remarks += [self._through_time(), self._across_variants()]
         return Verdict(
             self.best[1],
@@ -198,6 +200,20 @@ class _Judge:
             f" against {self.money(tail.value)}."
         )
 
+    def _drift(self) -> str:
+        """Point out a steady gain or loss, which no measure of spread sees."""
+        own, paths = self.own, self.outcome.measures.paths[self.best]
+        after = float((paths["pnl"] - paths["day_one"] - paths["new_business"]).mean())
+        drift = after - own.cost.value
+        is_large = abs(drift) > own.risk.value * (_LUCK if own.months else 1)
+        if self.best == self.bare or not is_large or self.money.is_nothing(drift / 10):
+            return ""
+        return (
+            f"Its {'mean ' * (not own.months)}P&L after day one is {self.money(after)}: a steady"
+            f" {'gain' if drift > 0 else 'loss'} beyond its costs, which effectiveness does not"
+            " count."
+        )
+
     def _drivers(self, rival: Case | None) -> tuple[list[str], list[Driver]]:
         """Explain the gap in risk to a clear rival, and on one path any lucky gap in P&L."""
         if (own := contributions(self.outcome, self.best)) is None:
@@ -215,7 +231,8 @@ class _Judge:
                     break
                 found.append(Driver(cause, of, str(other[1]), float(gaps[cause])))
                 parts.append(f"{CAUSES[cause]} ({self.money(gaps[cause])})")
-            return formatting.listed(parts) if parts else ""
+            verb = "parts of the gap are" if len(parts) > 1 else "part of the gap is"
+            return f"the largest {verb} {formatting.listed(parts)}" if parts else ""
 
         ends = {case: self.outcome.measures.samples[case].values[0] for case in self.field}
         luckiest = max(ends, key=ends.__getitem__)
@@ -223,18 +240,19 @@ class _Judge:
         if is_behind and (causes := explain(luckiest, "pnl", _MOST_DRIVERS - 1, 0.03)):
             said.append(
                 f"{_capital(self.name(self.best))} ends at {self.money(ends[self.best])} and"
-                f" {self.name(luckiest)} at {self.money(ends[luckiest])}, a gap mostly from"
-                f" {causes}. Hedges are not ranked by one path's final P&L, which is largely luck."
+                f" {self.name(luckiest)} at {self.money(ends[luckiest])}; {causes}. Hedges are not"
+                " ranked by one path's final P&L, which is largely luck."
             )
         is_clear = rival and not self._is_noise(self.own.risk - self.field[rival].risk)
         if rival and is_clear and (causes := explain(rival, "risk", _MOST_DRIVERS, 0.1)):
-            sampled = len(self.outcome.split("attribution_totals")[rival[0], None])
+            how = "less" if self.own.risk.value < self.field[rival].risk.value else "more"
+            sampled = attributed_paths(self.outcome, rival)
             is_part = sampled < len(self.outcome.measures.paths[rival])
             said.insert(
                 0,
-                f"Against {self.name(rival)}, the difference in risk is mostly from {causes}"
-                + ", judging by the attributed paths" * is_part
-                + ".",
+                f"{_capital(self.name(self.best))} leaves {how} risk than {self.name(rival)};"
+                + f" judging by the first {sampled:,} paths," * is_part
+                + f" {causes}.",
             )
         return said, found
 

@@ -10,6 +10,7 @@ from hedgesim.analytics import formatting
 from hedgesim.analytics.cascade import cascades
 from hedgesim.analytics.measures import level_name
 from hedgesim.analytics.outcome import Json, Outcome
+from hedgesim.analytics.periods import Course
 from hedgesim.analytics.settings import ReportSettings
 from hedgesim.analytics.verdict import judge
 from hedgesim.strategies.hedge import UNHEDGED
@@ -51,6 +52,12 @@ class Subject(Outcome):
     @cached_property
     def figures(self) -> pd.DataFrame:
         return self.own(self.measures.table(self.settings.levels))
+
+    @cached_property
+    def courses(self) -> list[Course]:
+        """Those of the focus's hedges, if it has a single path."""
+        cases = [(self.focus, hedge) for hedge in self.hedges()]
+        return [Course(self, case) for case in cases if case in self.measures.tracks]
 
     def own(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table without the runs that only a cascade needs."""

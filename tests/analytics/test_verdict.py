@@ -112,6 +112,13 @@ def test_it_says_when_the_tail_and_the_variance_disagree(simulated):
     assert "−3.00 against −8.00" in verdict.remarks[0]
 
 
+def test_it_points_out_a_steady_loss_that_variance_does_not_see(simulated):
+    noise = np.random.default_rng(4).normal(size=400)
+    verdict = invented(simulated, unhedged=10 * noise, dear=noise - noise.mean() - 3).verdict
+    assert verdict.hedge == "dear"
+    assert any("is −3.00: a steady loss" in remark for remark in verdict.remarks)
+
+
 def test_a_target_picks_the_cheapest_hedge_that_meets_it(simulated):
     spreads = simulated.summary.set_index("hedge")["std"]
     removed = 1 - (spreads / spreads["unhedged"]) ** 2

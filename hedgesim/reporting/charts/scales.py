@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from hedgesim.numerics.arrays import Array
 from hedgesim.reporting.charts.plot import Axis, Band, Boxes, Mark, Plot
 
-_MOST_TICKS = 6
+_STEPS_UP, _STEPS_ACROSS, _STEPS_BESIDE_NAMES = 7.5, 6.5, 4.6
+"""The most gaps between ticks that fit on a phone."""
+_MOST_YEARS, _MOST_MONTHS = 6, 4
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 600)
 
 
@@ -36,7 +38,8 @@ def scales(plot: Plot) -> Iterator[tuple[Scale, Scale]]:
     every = [mark for panel in plot.panels for mark in panel.marks]
     for panel in plot.panels:
         across, up = (every if same else panel.marks for same in (plot.same_x, plot.same_y))
-        yield _scale(panel.x, _reach(across, 0)), _scale(panel.y, _reach(up, 1))
+        steps = _STEPS_ACROSS if panel.y.names is None else _STEPS_BESIDE_NAMES
+        yield _scale(panel.x, _reach(across, 0), steps), _scale(panel.y, _reach(up, 1), _STEPS_UP)
 
 
 def _reach(marks: Sequence[Mark], side: int) -> Array:
@@ -51,7 +54,7 @@ def _reach(marks: Sequence[Mark], side: int) -> Array:
     return np.asarray(found[np.isfinite(found)])
 
 
-def _scale(axis: Axis, values: Array) -> Scale:
+def _scale(axis: Axis, values: Array, steps: float) -> Scale:
     if axis.from_zero or not values.size:
         values = np.append(values, 0.0)
     low, high = float(values.min()), float(values.max())
@@ -61,11 +64,12 @@ def _scale(axis: Axis, values: Array) -> Scale:
     low, high = axis.limits or (low - margin * (low != 0), high + margin)
     if axis.names is not None:
         return Scale(low, high, dict(axis.names))
-    return Scale(low, high, _dates(low, high) if axis.kind == "date" else _round(axis, low, high))
+    ticks = _dates(low, high) if axis.kind == "date" else _round(axis, low, high, steps)
+    return Scale(low, high, ticks)
 
 
-def _round(axis: Axis, low: float, high: float) -> dict[float, str]:
-    rough = (high - low) / (_MOST_TICKS + 1.5)
+def _round(axis: Axis, low: float, high: float, steps: float) -> dict[float, str]:
+    rough = (high - low) / steps
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(k * power for k in (1, 2, 5, 10) if k * power >= rough)
     times, suffix = (100.0, "%") if axis.kind == "share" else (1.0, "")
@@ -85,7 +89,9 @@ def _dates(low: float, high: float) -> dict[float, str]:
     else:
         months = np.arange(first.astype("M8[M]"), last.astype("M8[M]") + 1)
         months = months[months.astype("M8[D]") >= first]
-        fits = (k for k in _MONTH_STEPS if months.size <= k * (_MOST_TICKS if k >= 12 else 4))
+        fits = (
+            k for k in _MONTH_STEPS if months.size <= k * (_MOST_YEARS if k >= 12 else _MOST_MONTHS)
+        )
         step = next(fits, 1200)
         days = months[(months.astype(int) + 12 * 1970) % step == 0].astype("M8[D]")
         form = "%Y" if step >= 12 else "%b %Y"

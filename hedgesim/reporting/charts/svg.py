@@ -107,7 +107,8 @@ def _whole(points: Array) -> list[list[int]]:
 
 
 def _through(points: Array) -> str:
-    text = " ".join(f"{a} {b}" for a, b in _whole(points))
+    whole = points[~np.isnan(points).any(axis=1)].astype(int)
+    text = " ".join(map(str, whole.ravel().tolist()))
     return f"M{text}" if text else ""
 
 

@@ -112,8 +112,8 @@ def _drivers(subject: Subject) -> list[Table]:
         "amount": Column("Amount"),
     }
     note = (
-        "The recommended hedge's figure from a cause, less the other's. A cause's part of the risk"
-        " is its covariance with the total over the total's standard deviation."
+        "The recommended hedge's figure from a cause, less the other's. A cause's share of the risk"
+        " is its covariance with the total over the total's variance."
     )
     return [Table("drivers", "The drivers in the verdict", frame, columns, note, "folded")]
 

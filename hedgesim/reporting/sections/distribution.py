@@ -21,7 +21,8 @@ _MOST_ROWS = 100
 
 def section(subject: Subject) -> Section:
     if subject.is_one_path:
-        return Section("", [Table("measures", "", subject.figures, place="python")])
+        course = [] if subject.courses else profile(subject)[:1]  # format 1, with no ledger
+        return Section("", [Table("measures", "", subject.figures, place="python"), *course])
     parts = [_measures(subject), *_trading(subject)]
     if not subject.has_one_path:
         note = "Lines run from 1% to 99%, boxes from 25% to 75%, and the dot is the mean."

@@ -27,17 +27,12 @@ _LENGTHS: tuple[Length, ...] = ("year", "quarter", "month")
 _DRAWDOWNS, _WORST_STEPS, _MOST_ROWS = 3, 5, 400
 
 
-def _courses(subject: Subject) -> list[Course]:
-    cases = [(subject.focus, hedge) for hedge in subject.hedges()]
-    return [Course(subject, case) for case in cases if case in subject.measures.tracks]
-
-
 def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
 def by_period(subject: Subject) -> Section | None:
-    if not (courses := _courses(subject)):
+    if not (courses := subject.courses):
         return None
     hedge, parts = subject.featured, list[Part]()
     whose = f"{subject.name((subject.focus, hedge))}{subject.for_focus}"
@@ -112,7 +107,7 @@ def _plot(subject: Subject, courses: list[Course]) -> Plot:
 
 
 def worst_stretches(subject: Subject) -> Section | None:
-    if not (courses := _courses(subject)):
+    if not (courses := subject.courses):
         return None
     parts, said = list[Part](), []
     windows = _stacked([_windows(subject, course) for course in courses])

@@ -37,9 +37,8 @@ def section(subject: Subject) -> Section:
     place: Place = "open" if subject.has_one_path else "folded"
     which = f" on the first {subject.path_noun}" * (not subject.has_one_path) + subject.for_focus
     parts, said = list[Part](), []
-    if (greeks := subject.stored("greeks_through_time")) is not None and greeks[
-        "time"
-    ].nunique() > 1:
+    greeks = subject.stored("greeks_through_time")
+    if greeks is not None and greeks["time"].nunique() > 1 and greeks["amount"].any():
         note = (
             "After each day's trades, in present values. A hedge is matched where its line is on"
             " the liability's. Only the Greeks that a hedge or the attribution asked for are known."
@@ -51,7 +50,10 @@ def section(subject: Subject) -> Section:
         parts.append(Chart("tracking", title, plot, place="python"))
     desks = {hedge: rows for hedge, rows in ledgers.items() if hedge != UNHEDGED}
     if desks and all(map(has_liquidity, desks.values())):
-        note = "The desk's own cash account, after posting margin. Below zero, cash is drawn."
+        note = (
+            "The desk's own cash account, after posting margin. Below zero, cash is drawn. Selling"
+            " an index short brings cash in: hedge with a future to see calls for margin."
+        )
         plot = partial(_plot_cash, subject, desks)
         parts.append(Chart("cash", f"Cash and margin{which}", plot, note, place))
         if subject.has_one_path:
@@ -116,6 +118,11 @@ def _cash_calls(subject: Subject, desks: dict[str, pd.DataFrame]) -> Table:
         columns[name] = Column(text)
         columns[f"{name}_when"] = Column("On", "general") if dated else Column("Year", "ratio")
     columns["peak_margin"] = Column("Peak initial margin")
+    if len(events := subject.result.events):
+        calls = events[(events["event"] == "margin_call") & (events["variant"] == subject.focus)]
+        if len(calls):
+            frame["margin_calls"] = [(calls["hedge"] == hedge).sum() for hedge in desks]
+            columns["margin_calls"] = Column("Forced cuts", "whole")
     note = "The worst day and week are the largest outflows after day one, dated at their end."
     return Table("cash", f"Calls on cash{subject.for_focus}", frame, columns, note)
 
