@@ -37,7 +37,7 @@ def headings(outcome: Outcome) -> dict[str, str]:
 
 def definitions(outcome: Outcome) -> str:
     unit = outcome.unit if outcome.is_one_path or not outcome.has_one_path else "path"
-    risk = "that of monthly P&L × √months" if outcome.is_one_path else f"over {unit}s"
+    risk = f"of a {unit}'s P&L, × √{unit}s" if outcome.is_one_path else f"over {unit}s"
     return (
         f"Losses are negative. Effectiveness is the share of variance removed, risk the standard"
         f" deviation ({risk}), and worst {formatting.level(1 - outcome.level)} the mean of the"

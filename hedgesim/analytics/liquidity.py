@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hedgesim.analytics.path_risk import cash_balance
-from hedgesim.analytics.periods import is_daily, usual_step
-from hedgesim.analytics.track import is_dated, line
+from hedgesim.analytics.track import is_daily, is_dated, line, usual_step
 from hedgesim.numerics.arrays import Array
 
 _WEEK = 7 / 365.25 * 1.01  # a simulated week is 1/52 of a year

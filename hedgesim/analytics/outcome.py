@@ -10,6 +10,7 @@ from hedgesim.analytics.cascade import POOLED, STEP
 from hedgesim.analytics.cases import Case, split
 from hedgesim.analytics.measures import Measures
 from hedgesim.analytics.settings import ReportSettings
+from hedgesim.analytics.track import usual_step
 from hedgesim.core.errors import InputError
 from hedgesim.core.registry import suggest
 from hedgesim.strategies.hedge import UNHEDGED
@@ -129,7 +130,10 @@ class Outcome:
     @property
     def unit(self) -> str:
         """What risk is measured over."""
-        return "month" if self.has_one_path else self.path_noun
+        if not self.has_one_path:
+            return self.path_noun
+        track = self.measures.tracks.get((self.focus, UNHEDGED))
+        return "step" if track is not None and usual_step(track) > 0.1 else "month"
 
     def hedges(self, variant: str | None = None, bare: bool = True) -> list[str]:
         """Return a variant's hedges, led by `unhedged` if `bare`."""

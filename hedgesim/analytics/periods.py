@@ -1,7 +1,6 @@
 """One path's performance by period: the liability's move, the hedge's gain and the breakage."""
 
 import datetime
-import math
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,7 +16,6 @@ from hedgesim.strategies.hedge import UNHEDGED
 
 Length: TypeAlias = Literal["day", "month", "quarter", "year"]
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_LONGEST_DAY = 4.5 / 365  # a step over a weekend and a holiday
 
 CRISES: Windows = {
     name: (datetime.date.fromisoformat(peak), datetime.date.fromisoformat(trough))
@@ -30,15 +28,6 @@ CRISES: Windows = {
     )
 }
 """From the S&P 500's closing peak to its closing trough."""
-
-
-def usual_step(rows: pd.DataFrame) -> float:
-    """Return the median years between rows."""
-    return float(np.median(np.diff(rows["time"].to_numpy()))) if len(rows) > 1 else math.inf
-
-
-def is_daily(rows: pd.DataFrame) -> bool:
-    return usual_step(rows) < _LONGEST_DAY
 
 
 def starts_of(rows: pd.DataFrame, length: Length) -> Integers:

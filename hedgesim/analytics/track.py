@@ -1,5 +1,7 @@
 """One path's P&L after day one, through time, in present values."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from hedgesim.numerics.arrays import Array, Integers
 
 COSTS = ("costs", "funding")
 """The lines that a hedge is charged. Results of format 1 have no `funding`."""
+_LONGEST_DAY = 4.5 / 365  # a step over a weekend and a holiday
 
 
 def line(rows: pd.DataFrame, *names: str) -> Array:
@@ -17,6 +20,15 @@ def line(rows: pd.DataFrame, *names: str) -> Array:
 
 def is_dated(rows: pd.DataFrame) -> bool:
     return "date" in rows and bool(pd.notna(rows["date"].iloc[0]))
+
+
+def usual_step(rows: pd.DataFrame) -> float:
+    """Return the median years between rows."""
+    return float(np.median(np.diff(rows["time"].to_numpy()))) if len(rows) > 1 else math.inf
+
+
+def is_daily(rows: pd.DataFrame) -> bool:
+    return usual_step(rows) < _LONGEST_DAY
 
 
 def month_numbers(rows: pd.DataFrame) -> Integers:

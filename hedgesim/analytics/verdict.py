@@ -9,11 +9,13 @@ from hedgesim.analytics import choice, formatting
 from hedgesim.analytics.cases import Case
 from hedgesim.analytics.drivers import CAUSES, attributed_paths, contributions, largest
 from hedgesim.analytics.estimates import Estimate
+from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.analytics.outcome import RUN, Outcome
 from hedgesim.strategies.hedge import UNHEDGED
 
 _MOST_DRIVERS = 3
 _MOST_NAMED = 3
+_FEWEST_MONTHS = 12
 _LUCK = 3
 """The multiples of its risk that one path's P&L may reach by chance."""
 
@@ -89,7 +91,7 @@ class _Judge:
         tied = [case for case in self.others if self._is_tied(case)]
         explained, drivers = self._drivers(next((c for c in self.others if c not in tied), None))
         remarks = [self._rule(), self._ties(tied), self._tail(), self._drift(), *explained]
-        remarks += [self._through_time(), self._across_variants()]
+        remarks += [self._through_time(), self._across_variants(), self._sample_size()]
         return Verdict(
             self.best[1],
             self.best[0],
@@ -127,7 +129,7 @@ class _Judge:
                 "no hedge is recommended, as none removes enough of the risk of"
                 f" {self._risk(bare)} to be worth its cost."
             )
-        monthly = "monthly " * bool(self.own.months)
+        monthly = {"month": "monthly ", "step": "each step's "}.get(self.outcome.unit, "")
         return (
             f"the recommended hedge is {self.name(best)}: it removes {formatting.share(share)} of"
             f" the variance of {monthly}P&L after day one, cuts the risk from {self._risk(bare)}"
@@ -255,6 +257,10 @@ class _Judge:
                 + f" {causes}.",
             )
         return said, found
+
+    def _sample_size(self) -> str:
+        is_few = self.own.amounts.size < (_FEWEST_MONTHS if self.own.months else FEWEST_PATHS)
+        return f"This rests on few {self.outcome.unit}s, so it is only a rough guide." * is_few
 
     def _through_time(self) -> str:
         if not (parts := choice.sub_periods(self.outcome, self.field)):

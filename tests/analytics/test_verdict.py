@@ -149,6 +149,14 @@ def test_the_drivers_are_the_factors_that_the_hedges_treat_differently():
     assert [d.cause for d in verdict.drivers if d.of == "risk"][:1] == ["rates"]
 
 
+def test_yearly_steps_are_not_called_months():
+    table = scenario(GMMB | {"term": 4}, hedge=HEDGES[2:], paths=1)
+    report = hedgesim.report(run(table, {"simulation.step": "annual"}))
+    assert "month" not in " ".join(report.findings)
+    assert "few steps" in report.verdict.remarks[-1]
+    assert list(report.tables["effectiveness"].length) == ["year"]
+
+
 def test_with_nothing_to_judge_it_says_so():
     assert run(scenario(SHORT)).verdict.hedge is None
     brief = run(scenario(SHORT, history(prices()), HEDGES[:1]), {"simulation.horizon": 0.02})

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from hedgesim.analytics import formatting, offsets
-from hedgesim.analytics.periods import Length, is_daily
+from hedgesim.analytics.periods import Length
+from hedgesim.analytics.track import is_daily, usual_step
 from hedgesim.reporting.charts.plot import RULE, Axis, Dots, Line, Panel, Plot
 from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
 from hedgesim.reporting.subject import Subject
 from hedgesim.strategies.hedge import UNHEDGED
 
 _MOST_DOTS = 500
+_YEARS: dict[Length, float] = {"month": 1 / 12, "quarter": 1 / 4, "year": 1}
 _NOTE = (
     "With L the liability's loss and H the hedge's gain: dollar offset is ΣH ÷ ΣL, left blank where"
     " ΣL is too near zero to divide by; loss recovery is the same where L is positive; the slope"
@@ -24,7 +26,10 @@ _NOTE = (
 
 def section(subject: Subject) -> Section | None:
     track = subject.measures.tracks.get((subject.focus, UNHEDGED))
-    lengths: list[Length] = ["month", "quarter", "year"]
+    lengths: list[Length] = []
+    if track is not None:
+        lengths = [name for name, years in _YEARS.items() if usual_step(track) < 1.2 * years]
+    chief = "whole term" if track is None else next(iter(lengths), "year")
     if track is not None and is_daily(track):
         lengths.insert(0, "day")
     every = pd.DataFrame(
@@ -46,9 +51,9 @@ def section(subject: Subject) -> Section | None:
         "slope": Column("Slope", "percent"),
         "r_squared": Column("R²", "percent"),
     }
-    is_main = every["length"].isin(["month", "whole term"])
+    is_main = every["length"] == chief
     main, others = (every[rows].reset_index(drop=True) for rows in (is_main, ~is_main))
-    over = "over the whole term" if track is None else "by month"
+    over = "over the whole term" if track is None else f"by {chief}"
     parts: list[Part] = []
     if len(main):
         note = "A perfect hedge lies on the diagonal."

@@ -7,8 +7,8 @@ import pandas as pd
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.drivers import CAUSES
-from hedgesim.analytics.periods import CRISES, Course, Length, is_daily
-from hedgesim.analytics.track import is_dated
+from hedgesim.analytics.periods import CRISES, Course, Length
+from hedgesim.analytics.track import is_daily, is_dated
 from hedgesim.reporting.charts import shapes
 from hedgesim.reporting.charts.plot import SHADE, Boxes, Line, Panel, Plot
 from hedgesim.reporting.parts import Chart, Column, Part, Section, Table
