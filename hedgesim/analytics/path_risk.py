@@ -12,15 +12,17 @@ def has_liquidity(ledger: pd.DataFrame) -> bool:
 
 
 def cash_balance(ledger: pd.DataFrame) -> Array:
-    """Return the desk's `liquidity`, in present values.
+    """Return the desk's `liquidity` in present values, or in format 1 the insurer's `cash`.
 
-    A ledger of format 1 has only the insurer's cash. There the index counts as settled daily, like
-    a future, and other instruments as paid for in full.
+    An index counts as settled daily, like a future: a short sale's proceeds are not free to spend,
+    and buying it back is no call on cash.
     """
-    if has_liquidity(ledger):
-        cash = line(ledger, "liquidity")
-    else:
-        cash = line(ledger, "cash") + line(ledger, "units_index") * line(ledger, "price_index")
+    cash = line(ledger, "liquidity" if has_liquidity(ledger) else "cash")
+    levels = [line(ledger, name) for name in ledger if name.partition("_")[0] == "index"]
+    for label in (name.removeprefix("units_") for name in ledger if name.startswith("units_")):
+        units, price = line(ledger, f"units_{label}"), line(ledger, f"price_{label}")
+        if any((price == level)[units != 0].all() for level in levels):
+            cash += units * price
     return np.asarray(cash * ledger["discount"].to_numpy())
 
 

@@ -267,8 +267,14 @@ class _Judge:
             return ""
         chosen = {n: choice.in_order(part, self.outcome.settings)[0] for n, part in parts.items()}
         sold = "sales of " * (not self.own.months)
-        if others := [f"{self.name(c)} for {sold}{n}" for n, c in chosen.items() if c != self.best]:
-            return f"The choice does not hold throughout: it is {formatting.listed(others)}."
+        others = [
+            f"{self.name(case)} for {sold}"
+            + formatting.listed(name for name in chosen if chosen[name] == case)
+            for case in dict.fromkeys(chosen.values())
+            if case != self.best
+        ]
+        if others:
+            return f"The choice does not hold throughout: it is {', and '.join(others)}."
         return f"The choice holds in each {'half' if len(parts) == 2 else 'third'} of the history."
 
     def _across_variants(self) -> str:

@@ -63,7 +63,8 @@ def _section(subject: Subject, number: int, section: Section) -> str:
     text += _parts(subject, section.placed("open"))
     for part in section.placed("folded"):
         text += f"<details><summary>{escape(part.title)}</summary>{_part(subject, part)}</details>"
-    return f'<section id="section-{number}">{text}</section>'
+    style = ' class="folded"' * (not (section.findings or section.placed("open")))
+    return f'<section id="section-{number}"{style}>{text}</section>'
 
 
 def _note(text: str) -> str:

@@ -31,7 +31,11 @@ class PathRisk:
         np.maximum(self._peak, so_far, out=self._peak)
         np.maximum(self._drawdown, self._peak - so_far, out=self._drawdown)
         for most, desk in zip(self._peak_cash[1:], run.desks, strict=True):
-            np.maximum(most, -desk.account.liquidity() * run.market.discount, out=most)
+            # An index counts as settled daily, as in `analytics.path_risk.cash_balance`.
+            indices = (p.value() for p in desk.positions.values() if p.instrument.is_spot)
+            np.maximum(
+                most, -sum(indices, desk.account.liquidity()) * run.market.discount, out=most
+            )
 
     def pieces(self) -> Iterator[Piece]:
         block, rest = self._run.block, slice(self._run.kept, None)

@@ -92,12 +92,13 @@ def test_drawdown_and_cash_need_path_by_path():
             "cash": [50, 45, 33, 2, 1, 2, 6, 8],
             "units_index": [-0.5, -0.5, -0.5, 0, 0, 0, 0, 0],
             "price_index": [100, 80, 74, 90] * 2,
+            "index": [100, 80, 74, 90] * 2,
         }
     )
     found = path_risk(ledger)
     np.testing.assert_allclose(found["drawdown"], [7, 0])
     np.testing.assert_allclose(found["peak_cash"], [2, 0])  # the short sale's proceeds are no cash
-    desk = ledger.assign(liquidity=[0, -3, -8, 1, 0, 1, 1, 1], new_business=[0, 5] + [0] * 6)
+    desk = ledger.assign(liquidity=[50, 37, 29, 1, 0, 1, 1, 1], new_business=[0, 5] + [0] * 6)
     np.testing.assert_allclose(path_risk(desk)["peak_cash"], [4, 0])
     np.testing.assert_allclose(path_risk(desk)["drawdown"], [7, 0])
 

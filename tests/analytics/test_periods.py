@@ -94,6 +94,7 @@ def test_the_measures_of_effectiveness():
     assert np.isnan(offset(loss - loss.mean(), gain, 1e-9)["dollar_offset"])
 
 
+@pytest.mark.slow
 def test_a_delta_hedge_is_more_effective_on_equity_than_on_the_whole_liability():
     result = hedgesim.run("peak-2000", {"hedge": HEDGE, "simulation.horizon": 3})
     tables = hedgesim.report(result).tables

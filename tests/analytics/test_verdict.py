@@ -33,6 +33,7 @@ def invented(like, **pnl):
     return replace(like, paths=pd.concat(paths), ledger=like.ledger[:0], tables={})
 
 
+@pytest.mark.slow
 def test_the_terminal_the_json_and_the_report_give_one_verdict(tmp_path, capsys):
     command = ["run", "peak-2000", "--set=contract.term=1", "--workers=1", f"--out={tmp_path}/a"]
     printed = []
@@ -142,6 +143,7 @@ def test_the_choice_is_made_again_in_each_part_of_a_history(past):
         assert list(rows.chosen.dropna().index) == [cheapest]
 
 
+@pytest.mark.slow
 def test_the_drivers_are_the_factors_that_the_hedges_treat_differently():
     hedges = [delta("weekly", name="delta"), delta("weekly", name="both", strategy="delta_rho")]
     verdict = hedgesim.run("peak-2000", {"hedge": hedges, "simulation.horizon": 3}).verdict

@@ -30,6 +30,7 @@ def test_numbers_are_numbers_and_users_text_is_text(tmp_path):
         assert any(b"bell_x0007_ _x005F_x0041_" in parts.read(name) for name in parts.namelist())
 
 
+@pytest.mark.slow
 def test_both_commands_write_it_with_the_pages_signs(tmp_path, capsys):
     keys = ["--set=contract.term=0.25", "--set=simulation.paths=40", "--workers=1", "--json"]
     out, files = str(tmp_path / "out"), [tmp_path / name for name in ("a.xlsx", "b.xlsx")]

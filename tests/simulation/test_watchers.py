@@ -47,6 +47,13 @@ def test_every_swap_that_is_still_running_counts():
     assert {"greeks", "cash"} <= set(report.charts)
 
 
+def test_buying_back_a_short_index_is_no_call_on_cash():
+    result = run(scenario(PUT, history(prices()), [delta()]))
+    ledger, row = of(result.ledger), hedgesim.report(result).tables["cash"].iloc[0]
+    gains = (ledger.surplus - of(result.ledger, "unhedged").surplus) * ledger.discount
+    assert (row.peak_drawn, row.worst_day) == pytest.approx((gains.min(), gains.diff().min()))
+
+
 def test_storing_greeks_changes_no_result(monkeypatch):
     table = scenario(GMMB | {"term": 1}, history(prices()), [delta(strategy="delta_rho")])
     stored = run(table, {"simulation.attribution": "ledger"})

@@ -47,8 +47,11 @@ def _ranking(subject: Subject, field: Field) -> Table:
     targets, reached = {}, 0.0
     for case in choice.frontier(field):
         if shares[case] > reached:
-            least = formatting.share(reached) if reached else "up"
-            targets[case], reached = f"{least} to {formatting.share(shares[case])}", shares[case]
+            least = formatting.percent(reached, 2) if reached else "up"
+            targets[case], reached = (
+                f"{least} to {formatting.percent(shares[case], 2)}",
+                shares[case],
+            )
     frame["costs"] = [field[case].cost.value for case in order]
     frame["risk"] = [field[case].risk.value for case in order]
     frame["effectiveness"] = [shares[case] for case in order]

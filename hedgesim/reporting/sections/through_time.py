@@ -51,8 +51,8 @@ def section(subject: Subject) -> Section:
     desks = {hedge: rows for hedge, rows in ledgers.items() if hedge != UNHEDGED}
     if desks and all(map(has_liquidity, desks.values())):
         note = (
-            "The desk's own cash account, after posting margin. Below zero, cash is drawn. Selling"
-            " an index short brings cash in: hedge with a future to see calls for margin."
+            "The desk's own cash account, after posting margin. Below zero, cash is drawn. An index"
+            " counts as settled daily, like a future."
         )
         plot = partial(_plot_cash, subject, desks)
         parts.append(Chart("cash", f"Cash and margin{which}", plot, note, place))
