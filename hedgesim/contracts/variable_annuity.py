@@ -246,7 +246,7 @@ class VariableAnnuity(Contract):
         if self.income_benefit:
             if self.term is None:
                 raise InputError("an income_benefit needs a term: the last date to take it")
-            with naming("income_benefit pays for life"):
+            with naming("even with a term, an income_benefit needs a table to the end of life"):
                 twin = self.model_copy()
                 twin._lifespan = lifespan()
             return twin

@@ -1,6 +1,7 @@
 """Choose the engine for a contract."""
 
 from hedgesim.core.errors import InputError
+from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.pricing import ENGINES
 from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
@@ -38,8 +39,17 @@ def choose_engine(basis: Basis) -> type[Engine]:
     if fallback:
         return fallback
     reasons = "; ".join(f"engine {name!r} cannot: {why}" for name, why in refusals.items())
-    able = [name for name, given in names.items() if not ENGINES.resolve(given).objection(basis)]
-    remedy = "Simplify the contract or the assumed behaviour"
-    raise InputError(
-        f"{cannot}: {reasons}. {'Set engine.name to ' + ' or '.join(able) if able else remedy}"
-    )
+    raise InputError(f"{cannot}: {reasons}. {_remedy(basis)}")
+
+
+def _remedy(basis: Basis) -> str:
+    if able := _able(basis):
+        return f"Set engine.name to {able}"
+    if basis.terms and (able := _able(basis.but(market=BlackScholes(rate=0.0, volatility=0.2)))):
+        return f"Assume black_scholes, under which {able} can"
+    return "Simplify the contract or the assumed behaviour"
+
+
+def _able(basis: Basis) -> str:
+    engines = (ENGINES.resolve(given) for given in basis.contract.engines or basis.market.engines)
+    return " or ".join(engine.name for engine in engines if not engine.objection(basis))

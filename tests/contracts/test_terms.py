@@ -193,7 +193,7 @@ def test_an_engine_that_cannot_value_a_term_names_one_that_can(name, engine, wor
 
 
 def test_regimes_have_no_one_curve_for_an_annuity():
-    with pytest.raises(InputError, match="one yield curve of black_scholes"):
+    with pytest.raises(InputError, match=r"one yield curve.*Assume black_scholes, under which pde"):
         value(table_of("income", REGIMES))
 
 

@@ -13,7 +13,7 @@ CORRELATIONS = [[1, 0.5], [0.5, 1]]
 class Draw:
     """One scenario. The relations change a copy of its `table`."""
 
-    def __init__(self, seed, worlds=None, books=True, funds=True, stresses=True):
+    def __init__(self, seed, worlds=None, books=True, funds=True, stresses=True, terms=True):
         self._generator = np.random.default_rng(seed)
         self.world = self.pick(*(worlds or self.WORLDS))
         self.is_book = books and self.world in self.BOOK_WORLDS and self.chance(0.25)
@@ -21,7 +21,7 @@ class Draw:
         self.contract = self._contract()
         self.table = {"market": self._market(), "contract": self.contract}
         self.table |= self._lives() | (self._funds() if funds else {})
-        if self.world in ("black_scholes", "history") and not self.is_book:
+        if terms and self.world in ("black_scholes", "history") and not self.is_book:
             self._modern_terms()
         self.table |= {"stress": self._stress() if stresses else {}, "hedge": [self.hedge("first")]}
         self.table["simulation"] = {"seed": seed, "ledger_paths": self.pick(0, 1)}

@@ -50,7 +50,9 @@ def test_keeping_records_changes_nothing(seed):
 
 
 def test_one_belief_stated_through_two_models_gives_one_result(seed):
-    draw = Draw(300 + seed, ("black_scholes", "history", "jumps", "bootstrap"), funds=False)
+    draw = Draw(
+        300 + seed, ("black_scholes", "history", "jumps", "bootstrap"), funds=False, terms=False
+    )
     table = draw.table | {
         "hedge": [{"name": "first", "strategy": "delta_rho", "rebalance": "monthly"}]
     }
@@ -76,7 +78,7 @@ def test_a_fund_equal_to_the_index_is_no_fund(seed):
 
 
 def test_a_book_of_one_is_the_contract(seed):
-    table = Draw(500 + seed, Draw.BOOK_WORLDS, books=False).table
+    table = Draw(500 + seed, Draw.BOOK_WORLDS, books=False, terms=False).table
     table["contract"] |= {"rebalance_funds": True}
     table["market"].pop("surface", None)
     if "curve" in table["market"] or table["market"]["model"] == "history":
@@ -150,9 +152,10 @@ def test_each_quoted_greek_is_a_bump_of_the_quoted_value(seed):
 
     def account(x):
         riders = [key for key in draw.contract if key.endswith("_benefit")]
-        return {"contract.premium": 100 * (1 + x)} | {
-            f"contract.{key}.guarantee": 100 for key in riders
-        }
+        held = {f"contract.{key}.guarantee": 100 for key in riders}
+        caps = {key: draw.contract[key].get("cap") for key in riders}  # multiples of the premium
+        held |= {f"contract.{key}.cap": cap / (1 + x) for key, cap in caps.items() if cap}
+        return {"contract.premium": 100 * (1 + x)} | held
 
     rho = slope(lambda x: {"market.spread": x}, 1e-3)
     assert quote.greeks["rho"] == pytest.approx(rho, rel=0.01, abs=0.1)
