@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable, Collection
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from hedgesim.core.errors import InputError
 from hedgesim.mortality.stochastic import greek_names, multipliers
-from hedgesim.numerics import black
+from hedgesim.numerics import black, discounting
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.numerics.curve import Curve
 from hedgesim.numerics.implied import implied_deviation
 from hedgesim.pricing import PRICERS
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.bumps import by_bumping
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import NOMINAL, Prices
-from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.sensitivity import BASIS_POINT, Greeks
+
+_NO_KEYS = np.empty(0)
 
 
 class Pricer:
@@ -27,6 +31,9 @@ class Pricer:
 
     def __init__(self, basis: Basis) -> None:
         self.basis, self.model = basis, basis.market
+        own = type(self)
+        self.has_one_curve = own.bonds is Pricer.bonds and own.cash_flows is Pricer.cash_flows
+        """Whether all paths discount on the model's curve, so that a ladder takes one pass."""
 
     def on(self, market: MarketState) -> Prices:
         return _ModelPrices(self, market)
@@ -100,18 +107,44 @@ class _ModelPrices(Prices):
     def __init__(self, pricer: Pricer, market: MarketState) -> None:
         self.pricer, self.market, self._basis = pricer, market, pricer.basis
 
+    @cached_property
+    def _curve(self) -> Curve:
+        return self.pricer.model.curve(self.market)
+
     def discounts(self, times: Array) -> Array:
+        if self.pricer.has_one_curve:
+            return self._curve.discount(times - self.market.time)[:, None]
         return self.pricer.bonds(self.market, times - self.market.time, ())["value"]
 
     def cash_flows(
         self, times: Array, amounts: Array, greeks: Collection[str], curve: str = NOMINAL
     ) -> Greeks:
+        if self.pricer.has_one_curve and curve == NOMINAL:
+            return self._on_one_curve(times, amounts, greeks)
         years, keys = times - self.market.time, self._basis.key_rates
         found = self.pricer.cash_flows(self.market, years, amounts, greeks, curve)
         if curve == NOMINAL and (names := keys.among(greeks)):
             bonds = self.pricer.bonds(self.market, years, ())["value"]
             weights = np.array([keys.weights(name, years) for name in names])
             found |= zip(names, weights @ (amounts.reshape(years.size, -1) * bonds), strict=True)
+        return found
+
+    def _on_one_curve(self, times: Array, amounts: Array, greeks: Collection[str]) -> Greeks:
+        curve, keys = self._curve, self._basis.key_rates
+        sums = discounting.present_values(
+            curve.tenors,
+            curve.exponents,
+            self.market.time,
+            np.asarray(times, float),
+            np.asarray(amounts if amounts.ndim == 2 else amounts[:, None], float),
+            keys.keys if greeks else _NO_KEYS,
+        )
+        found = {"value": sums[discounting.VALUE]}
+        if "rho" in greeks:
+            found["rho"] = sums[discounting.RHO]
+        if greeks:
+            dv01s = BASIS_POINT * sums[discounting.FIRST_KEY :]
+            found |= {name: dv01s[k] for k, name in enumerate(keys.names) if name in greeks}
         return found
 
     def put(

@@ -77,6 +77,7 @@ class Valuation:
         self.assumed, self.quoting = assumed, quoting
         self._growth = growth
         self._known: dict[object, Greeks] = {}
+        self._prices: dict[Pricer, Prices] = {}
         self._kept = kept or self._start()
 
     def _start(self) -> _Kept:
@@ -98,6 +99,7 @@ class Valuation:
     def forget(self) -> None:
         """Start a new day."""
         self._known.clear()
+        self._prices.clear()
 
     def follow(self) -> None:
         """Show the engines today's market, so that their state depends on no hedge's dates."""
@@ -187,27 +189,36 @@ class Valuation:
 
     def quoted(self, security: Security, greeks: Collection[str]) -> Greeks:
         """Return figures for one unit under the model that sets its price."""
-        return self._unit(self.quoting, security, greeks)
+        found = self._unit(self.quoting, security, greeks)
+        return {name: found[name] for name in greeks}
 
     @property
     def prices(self) -> Prices:
         """Today's prices, at which instruments trade."""
-        return self.quoting.on(self.market)
+        return self._prices_of(self.quoting)
+
+    def _prices_of(self, pricer: Pricer) -> Prices:
+        if pricer not in self._prices:
+            self._prices[pricer] = pricer.on(self.market)
+        return self._prices[pricer]
 
     def price(self, security: Security) -> Array:
         if security.instrument.is_spot:
             return self.market.of(security.instrument.underlying).level
-        return self._unit(self.quoting, security, ("value",))["value"]
+        known = self._known.get((self.quoting, security))
+        return (known or self._unit(self.quoting, security, ("value",)))["value"]
 
     def _unit(self, pricer: Pricer, security: Security, greeks: Collection[str]) -> Greeks:
-        known, paths = self._known.setdefault((pricer, security), {}), self.market.paths
-        if missing := [name for name in greeks if name not in known]:
-            found = security.figures(pricer.on(self.market), set(missing) - {"value"})
-            for name in missing:
-                figure = found.get(name)
-                known[name] = self._kept.zeros if figure is None else _by_path(figure, paths)
-            known.setdefault("value", _by_path(found["value"], paths))
-        return {name: known[name] for name in greeks}
+        """Return all that is known today of one unit, which includes `greeks` and its value."""
+        known = self._known.setdefault((pricer, security), {})
+        if missing := set(greeks).difference(known):
+            missing.discard("value")
+            found, zeros = security.figures(self._prices_of(pricer), missing), self._kept.zeros
+            for name in (*missing, "value"):
+                figure = found.get(name, zeros)
+                is_full = getattr(figure, "shape", ())[-1:] == zeros.shape
+                known[name] = figure if is_full else _spread(figure, zeros.size)
+        return known
 
     # What-ifs
 
@@ -245,7 +256,5 @@ class Valuation:
         return Valuation(twin.liabilities, self.market, *pricers, self._growth, self._kept)
 
 
-def _by_path(figure: Values, paths: int) -> Array:
-    if isinstance(figure, np.ndarray) and figure.shape[-1:] == (paths,):
-        return figure
+def _spread(figure: Values, paths: int) -> Array:
     return np.full((*np.shape(figure)[:-1], paths), figure, float)
