@@ -5,7 +5,7 @@ LOWEST := .venv-lowest
 .PHONY: demo test test-lowest validate lint benchmarks
 
 demo: .venv/installed
-	$(BIN)/hedgesim run peak-2000
+	$(BIN)/hedgesim run glwb-2008
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto -m "not slow"

@@ -20,5 +20,5 @@ def seconds(*arguments):
 def measure():
     times = [Ratio("seconds for --help", seconds("--help"))]
     times.append(Ratio("seconds to price peak-2000", seconds("price", "peak-2000")))
-    names = [name for name in hedgesim.scenarios() if name != "own-files"]
+    names = [name for name in hedgesim.scenarios() if name not in ("own-files", "glwb-2020")]
     return times + [Ratio(f"seconds to run {name}", seconds("run", name)) for name in names]

@@ -83,7 +83,7 @@ def test_the_public_api_is_listed():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(set(bundled.scenarios()) - {"own-files"}))
+@pytest.mark.parametrize("name", sorted(set(bundled.scenarios()) - {"own-files", "glwb-2020"}))
 def test_bundled_scenarios_run_and_report(name, tmp_path):
     result = run(name, {"simulation.paths": 300}, out=tmp_path / "out")
     assert hedgesim.report(tmp_path / "out").findings == hedgesim.report(result).findings

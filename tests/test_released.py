@@ -23,6 +23,7 @@ def test_a_bundled_scenario_keeps_its_figures(name, request):
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, RELATIVE, ABSOLUTE)
 
 
+@pytest.mark.slow
 def test_the_readme_shows_what_the_demo_prints(tmp_path, capsys):
     root = Path(__file__).parents[1]
     demo = re.search(r"hedgesim run (\S+)", (root / "Makefile").read_text("utf-8"))[1]

@@ -5,7 +5,10 @@ import sys
 from pathlib import Path
 
 SECTIONS = ("withdrawals", "static", "heston", "regression", "inflation", "cascade", "books")
-SECTIONS += ("surface",)
+SECTIONS += (
+    "surface",
+    "desk",
+)
 _HEAD = """# Validation
 
 Each table sets a published figure beside ours. Several published figures are wrong, so the test is

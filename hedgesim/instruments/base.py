@@ -39,6 +39,9 @@ class Security:
     expiry: float
     coupon_times: Array
 
+    only_rates: ClassVar[bool] = False
+    """Whether no index moves it, which saves valuing it again for a delta of nothing."""
+
     def value(self, prices: Prices) -> Values:
         """Return the value of one unit, after the day's coupon and before expiry."""
         raise NotImplementedError(f"{type(self).__name__} needs a method called value")
@@ -138,6 +141,10 @@ class Instrument(Spec):
     def lot(self) -> float | None:
         """The units in which it trades, unless any amount will do."""
         return None
+
+    def idealised(self) -> "Instrument":
+        """Return it as a model sees it: at fair value, and in no lots."""
+        return self
 
     def longest_term(self, term: float) -> float:
         """Return the years to expiry of a new issue, in a hedge that lasts `term` years."""

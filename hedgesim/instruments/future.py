@@ -33,6 +33,7 @@ class FuturesContract(Security):
     instrument: "Future"
     settled_at: Values = 0.0
     """The last settlement price. The contract is worth the move since then."""
+    settled_on: float | None = None
 
     def _fair(self, prices: Prices, greeks: Collection[str]) -> Greeks:
         terms = self.instrument
@@ -57,7 +58,9 @@ class FuturesContract(Security):
             )
         return np.full_like(fair, price)
 
-    def quote(self, prices: Prices) -> Array:
+    def quote(self, prices: Prices) -> Values:
+        if prices.market.time == self.settled_on:
+            return self.settled_at
         return self._price(prices.market, self._fair(prices, ())["value"])
 
     def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
@@ -68,7 +71,7 @@ class FuturesContract(Security):
     def settle(self, prices: Prices) -> tuple[Values, Security]:
         price = self.quote(prices)
         margin = self.instrument.multiplier * (price - self.settled_at)
-        return margin, replace(self, settled_at=price)
+        return margin, replace(self, settled_at=price, settled_on=prices.market.time)
 
     def notional(self, market: MarketState) -> Values:
         return self.instrument.multiplier * self.settled_at
@@ -117,6 +120,9 @@ class Future(OnIndex, Margined):
     @property
     def lot(self) -> float | None:
         return 1.0 if self.whole_contracts else None
+
+    def idealised(self) -> "Future":
+        return Future(**dict(self) | {"whole_contracts": False, "front": None, "second": None})
 
     def longest_term(self, term: float) -> float:
         return 0.25

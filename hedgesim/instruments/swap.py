@@ -33,12 +33,15 @@ class SwapLadder(Additive):
     rate: Values | None = None
     """The fixed rate, if it is one swap."""
 
+    only_rates: ClassVar[bool] = True
+
     def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
         ladder = self._after(prices.market)
+        owed = ladder.balance / prices.market.discount
         if not ladder.coupon_times.size:
-            return {"value": -ladder.balance / prices.market.discount}
+            return {"value": -owed}
         found = prices.cash_flows(ladder.coupon_times, ladder.amounts, greeks)
-        found["value"] = found["value"] - ladder.balance / prices.market.discount
+        found["value"] = found["value"] - owed
         return found
 
     def _after(self, market: MarketState) -> "SwapLadder":

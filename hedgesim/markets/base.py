@@ -154,6 +154,14 @@ class Market(Spec):
         """Return the model that engines see when a hedger assumes this one in `world`."""
         return self
 
+    def starting_from(self, state: MarketState, term: float) -> "Market":
+        """Return the model as a world whose paths start from this market, for `term` years."""
+        if self.follows_curve:
+            raise InputError(f"{self.model} takes its rates from the world: give it its own")
+        index = state.of()
+        today = {"spot": float(index.level[0]), "dividend_yield": index.dividend_yield}
+        return self.model_copy(update={k: x for k, x in today.items() if k in dict(self)})
+
     def on_world_curve(self) -> "Market":
         """Return the model with its own rates replaced by the world's curve."""
         return self

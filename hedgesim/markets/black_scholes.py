@@ -88,6 +88,20 @@ class BlackScholes(LognormalMarket, LognormalIndex, KnownRates):
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": self.model}  # following the world lets the hedger see a shock
 
+    def starting_from(self, state: MarketState, term: float) -> Market:
+        each = {
+            name: {
+                "spot": float(index.level[0]),
+                "dividend_yield": index.dividend_yield,
+                "volatility": float(self.surface_of(state, name).at_the_money(term)),
+                "drift": self.each_index.get(name, LognormalIndex()).drift,
+            }
+            for name, index in state.indices.items()
+        }
+        zero = dict(zip(_TERMS.tolist(), self.curve(state).zero_rate(_TERMS).tolist(), strict=True))
+        shared = {"curve": {"zero": zero}, "correlations": self.correlation_matrix(state).tolist()}
+        return BlackScholes.model_validate(each.pop(state.first) | shared | {"indices": each})
+
     def on_world_curve(self) -> Market:
         return BlackScholes(volatility=self.volatility)
 

@@ -179,6 +179,10 @@ class RegimeSwitching(LognormalMarket):
         mean = math.sqrt(np.mean(np.square(self.volatilities)))
         return self.model_copy(update={"volatilities": [mean] * len(self.rates)})
 
+    def starting_from(self, state: MarketState, term: float) -> Market:
+        regime = int(state.factors["regime"][0]) + 1
+        return super().starting_from(state, term).model_copy(update={"regime": regime})
+
     def complete(self, state: MarketState) -> None:
         if "regime" not in state.factors:
             state.factors["regime"] = np.full(state.paths, self.regime - 1)

@@ -8,7 +8,6 @@ from hedgesim.instruments.base import Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.simulation.attribution_step import Exposure, Lines, Opening, add
 from hedgesim.simulation.valuation import Valuation
-from hedgesim.state.prices import combine
 from hedgesim.state.sensitivity import Greeks
 
 
@@ -17,22 +16,31 @@ class MarginedHoldings:
 
     def __init__(self, holdings: list[tuple[Values, Security]], valuation: Valuation) -> None:
         market = valuation.market
-        self._holdings = [(np.array(units), security) for units, security in holdings]
+        self._securities = [security for _, security in holdings]
+        self._units = np.empty((len(holdings), market.paths))
+        for row, (units, _) in zip(self._units, holdings, strict=True):
+            row[:] = units
         self._time, self._basis = market.time, self._total_basis(valuation) * market.discount
         self._cash = self._total([s.cash_leg(market) for _, s in holdings]) * market.discount
         self._financing = self._total([s.financing(market) for _, s in holdings]) * market.discount
 
     def _total(self, figures: list[Values]) -> Values:
-        pairs = zip(self._holdings, figures, strict=True)
-        return sum(u * x for (u, _), x in pairs if isinstance(x, np.ndarray) or x)
+        pairs = enumerate(figures)
+        return sum(self._units[k] * x for k, x in pairs if isinstance(x, np.ndarray) or x)
+
+    def _sum(self, figures: list[Array]) -> Array:
+        if all(figure.ndim == 1 for figure in figures):
+            return np.asarray(np.einsum("hp,hp->p", self._units, figures))
+        return np.asarray(self._total([*figures]))  # some have a row for each year
 
     def _total_basis(self, valuation: Valuation) -> Values:
         prices = valuation.prices
-        return self._total([security.basis(prices) for _, security in self._holdings])
+        return self._total([security.basis(prices) for security in self._securities])
 
     def ask(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
         """Return their figures at fair value."""
-        found = combine(*((units, valuation.quoted(s, greeks)) for units, s in self._holdings))
+        each = [valuation.quoted(security, greeks) for security in self._securities]
+        found = {name: self._sum([figures[name] for figures in each]) for name in greeks}
         return found | {"value": found["value"] - self._total_basis(valuation)}
 
     def value(self, valuation: Valuation) -> Array:

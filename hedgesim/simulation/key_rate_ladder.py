@@ -25,10 +25,19 @@ from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import BASIS_POINT, Greeks
 
 _FORWARD_BUMP = 5e-4
-_YEARLY_FOR, _LATER_SPAN = 32, 5
+_YEARLY_FOR, _LATER_SPAN, _SPANS_A_GAP = 32, 5, 5
 _MAX_YEARS_IN_HISTORY, _MAX_YEARS = 1.0, 10.0
 _MAX_RATE_MOVE, _MAX_VARIANCE_RATIO = 0.0075, 1.6
 _TYPICAL_TERM = 10.0
+
+
+def _by_keys(keys: Array, end: float) -> Array:
+    """Return the edges of spans that widen where keys are far apart, for a ladder soon renewed."""
+    knots, edges = np.append(0.0, keys), [0.0]
+    while (start := edges[-1]) < end:
+        gap = np.append(np.diff(knots), np.inf)[knots.searchsorted(start, "right") - 1]
+        edges.append(start + float(np.clip(np.floor(gap / _SPANS_A_GAP), 1, _LATER_SPAN)))
+    return np.array(edges)
 
 
 class Ladder:
@@ -38,7 +47,7 @@ class Ladder:
         self._conditions = None if frozen is model else self._measure(market)
         first, end = math.floor(market.time + INSTANT), liabilities.end + basis.rate_overhang
         years = np.arange(_YEARLY_FOR, dtype=float), np.arange(_YEARLY_FOR, end, _LATER_SPAN)
-        edges = first + union(*years)
+        edges = first + (union(*years) if frozen is model else _by_keys(basis.key_rates.keys, end))
         self._edges = np.append(edges[edges < max(end - 0.1, first + INSTANT)], end)
         self._base = liabilities.under(frozen, coarser=True)
         self._spans = []

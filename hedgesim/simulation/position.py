@@ -110,7 +110,9 @@ class Position:
             if self._earns_dividends:
                 self._dividends_missed += units * self._index.dividends
             if self._log or tariff.fixed or not is_plain:
-                if cost is None:
+                if cost is None and tariff.is_plain:
+                    cost = tariff.share and tariff.share * np.abs(notional)
+                elif cost is None:
                     cost = tariff.per_unit(self.security, np.abs(notional), self.principal())
                 self._charge(units, np.abs(units) * cost, units * price, notional)
         totals = self.held, self.spent, self.turnover, self.trades
@@ -177,8 +179,8 @@ class Position:
     def gains(self) -> Array:
         """Return the gain from price changes and coupons, less interest on what was paid."""
         gains = self.received - self.spent
-        if self.is_held:
-            gains += self.value() * self._market.discount
+        if (value := self.value()) is not self._nothing:
+            gains += value * self._market.discount
         return gains
 
     def cash(self) -> Array:
@@ -238,11 +240,15 @@ class LadderPosition(Position):
     def price(self) -> Array:
         return self._nothing
 
+    def value(self) -> Array:
+        return self._nothing if self._ladder is None else self._valuation.price(self._ladder)
+
     def settle(self) -> None:
         if self._ladder is None:
             return
         ladder = self._ladder.settle(self._valuation.prices)[1]
         assert isinstance(ladder, Additive)
+        self._valuation.note_same(ladder, self._ladder)
         self._ladder = ladder
         while self._maturing and self._maturing[0][0] < self._market.time + INSTANT:
             units = self._maturing.popleft()[1]
@@ -254,8 +260,10 @@ class LadderPosition(Position):
     def trade_to(self, target: Array) -> None:
         if not (units := target - self.held).any():
             return
-        new = self.security
-        self._ladder = new.times(units) if self._ladder is None else self._ladder.plus(units, new)
+        new, old = self.security, self._ladder
+        self._ladder = new.times(units) if old is None else old.plus(units, new)
+        if old is not None:
+            self._valuation.note_sum(self._ladder, old, units, new)
         self._maturing.append((new.expiry, units))
         self._trade(target)
 

@@ -51,6 +51,8 @@ class _Kept:
     names: dict[str, str]
     """Each Greek of the liability, with its shortest name."""
     unit_names: dict[str, str]
+    by_indices: frozenset[str]
+    """Every delta and gamma."""
     zeros: Array
     twins: dict[object, _Twin] = field(default_factory=dict)
     ladders: dict[bool, Ladder] = field(default_factory=dict)
@@ -85,7 +87,8 @@ class Valuation:
         own = offered(self.liabilities.greeks, basis, self.market)
         of_units = offered((*_OFTEN_ZERO, *greek_names(basis.mortality)), basis, self.market)
         names, unit_names = ({n: short.get(n, n) for n in each} for each in (own, of_units))
-        return _Kept(names, unit_names, read_only(np.zeros(self.market.paths)))
+        by_indices = frozenset(n for n in of_units if n.startswith(("delta", "gamma")))
+        return _Kept(names, unit_names, by_indices, read_only(np.zeros(self.market.paths)))
 
     @property
     def basis(self) -> Basis:
@@ -208,12 +211,27 @@ class Valuation:
         known = self._known.get((self.quoting, security))
         return (known or self._unit(self.quoting, security, ("value",)))["value"]
 
+    def note_sum(self, whole: Security, old: Security, units: Array, new: Security) -> None:
+        """Let what is known of two securities serve for `old` plus `units` of `new`."""
+        for pricer in {self.assumed, self.quoting}:
+            before, added = (self._known.get((pricer, part), {}) for part in (old, new))
+            both = before.keys() & added.keys()
+            self._known[pricer, whole] = {n: before[n] + units * added[n] for n in both}
+
+    def note_same(self, new: Security, old: Security) -> None:
+        """Let two securities that are worth the same today share their figures."""
+        for pricer in {self.assumed, self.quoting}:
+            self._known[pricer, new] = self._known.setdefault((pricer, old), {})
+
     def _unit(self, pricer: Pricer, security: Security, greeks: Collection[str]) -> Greeks:
         """Return all that is known today of one unit, which includes `greeks` and its value."""
         known = self._known.setdefault((pricer, security), {})
-        if missing := set(greeks).difference(known):
+        missing, zeros = set(greeks).difference(known), self._kept.zeros
+        if missing and known and security.only_rates and missing <= self._kept.by_indices:
+            known.update(dict.fromkeys(missing, zeros))
+        elif missing:
             missing.discard("value")
-            found, zeros = security.figures(self._prices_of(pricer), missing), self._kept.zeros
+            found = security.figures(self._prices_of(pricer), missing)
             for name in (*missing, "value"):
                 figure = found.get(name, zeros)
                 is_full = getattr(figure, "shape", ())[-1:] == zeros.shape

@@ -23,7 +23,6 @@ from hedgesim.simulation.position import Position
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.calendar import INSTANT, Calendar, Frequency
 from hedgesim.state.market import MarketState
-from hedgesim.state.prices import combine
 from hedgesim.state.sensitivity import Greeks
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.strategies.view import View
@@ -126,7 +125,8 @@ class DeskView(View):
 
     def holding(self, label: str, *greeks: str) -> Greeks:
         units, security = self._position(label).holding
-        return combine((units, self._valuation.instrument(security, greeks or ("value",))))
+        figures = self._valuation.instrument(security, greeks or ("value",))
+        return {name: units * figure for name, figure in figures.items()}
 
     def price(self, label: str) -> Array:
         price: Array = read_only(self._valuation.price(self._position(label).security))

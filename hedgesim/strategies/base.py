@@ -1,12 +1,12 @@
 """What a strategy must provide."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import Self, TypeAlias
 
 from hedgesim.core.spec import Spec
 from hedgesim.instruments.base import Index, Instrument
-from hedgesim.numerics.arrays import Values
+from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.basis import Basis
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import EQUITY
@@ -14,6 +14,14 @@ from hedgesim.strategies.view import View
 
 Positions: TypeAlias = Mapping[str, Values]
 """Units to hold, by instrument label. An instrument that is left out is not traded."""
+
+
+class Trials(ABC):
+    """Runs the business on paths of the hedger's own model, which are never those of the study."""
+
+    @abstractmethod
+    def run(self, instruments: Sequence[Instrument], paths: int) -> tuple[Array, Array]:
+        """Return the unhedged P&L, and the gain on one unit of each, by (instrument, path)."""
 
 
 class Strategy(Spec):
@@ -29,6 +37,14 @@ class Strategy(Spec):
     def trades(self) -> Sequence[Instrument]:
         """Return the instruments that it may hold. The loop issues, rolls and settles them."""
         return [Index()]
+
+    def fitted(self, trials: Trials) -> Self:
+        """Return the strategy with whatever it learns before the first day."""
+        return self
+
+    def schedule_refusal(self, rebalance: object) -> str | None:
+        """Return why it cannot be used with a hedge's `rebalance`."""
+        return None
 
     def key_rates(self) -> Collection[float]:
         """Return the years of the key rates that it wants, for when the scenario names none."""
@@ -56,7 +72,8 @@ def expires_early(instruments: Sequence[Instrument], basis: Basis) -> str | None
     """Return the refusal of a strategy whose instruments must last as long as the contract."""
     term = basis.contract.years
     for item in instruments:
-        if item.maturity and item.maturity < term - INSTANT and not item.roll:
+        is_renewed = item.roll or item.rolls_itself or item.runs_on
+        if item.maturity and item.maturity < term - INSTANT and not is_renewed:
             return (
                 f"{item.label} expires after {item.maturity:g} years, before the contract's"
                 f" {term:g}: lengthen its maturity, or give it roll = true"

@@ -67,8 +67,7 @@ class MatchGreeks(Strategy):
     def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
         if missing := [n for n in self.match if n in ("rho", "vega") and n not in greeks]:
             return f"the engine gives no {missing[0]}, only {', '.join(greeks)}"
-        ageing = [i for i in self.instruments if not (i.runs_on or i.rolls_itself)]
-        return expires_early(ageing, basis)
+        return expires_early(self.instruments, basis)
 
     def target(self, view: View) -> Positions:
         if "stages" not in view.memory:
@@ -119,8 +118,8 @@ class MatchGreeks(Strategy):
             left = {name: left[name] - figures[name] for name in stage.names}
         if stage.is_spot and "delta" not in self.bands:
             return dict(zip(stage.labels, left.values(), strict=True))
-        own = [view.holding(label, *stage.names) for label in stage.labels]
-        gaps = stage.rows({n: left[n] - reduce(np.add, (x[n] for x in own)) for n in stage.names})
+        own = [stage.rows(view.holding(label, *stage.names)) for label in stage.labels]
+        gaps = reduce(np.subtract, own, stage.rows(left))
         if self.every or self.bands:
             gaps = self._due(stage, view, gaps, stage.rows(wanted), started)
         columns = [stage.rows(view.instrument(label, *stage.names)) for label in stage.labels]

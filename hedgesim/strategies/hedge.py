@@ -21,7 +21,7 @@ from hedgesim.core.spec import NonNegative, Positive, Share, Spec, check_keys
 from hedgesim.instruments.base import Index, Instrument, parse
 from hedgesim.state.calendar import PER_YEAR, Frequency
 from hedgesim.strategies import STRATEGIES
-from hedgesim.strategies.base import Positions, Strategy
+from hedgesim.strategies.base import Positions, Strategy, Trials
 from hedgesim.strategies.costs import Cost, check_costs, cost_of, parse_costs
 from hedgesim.strategies.view import View
 
@@ -125,6 +125,8 @@ class Hedge(Spec):
             raise ValueError(f"every run already has a result named {UNHEDGED!r}: choose another")
         if self.rebalance == "band" and self.band is None:
             raise ValueError('rebalance = "band" needs the key band')
+        if reason := self.rule.schedule_refusal(self.rebalance):
+            raise ValueError(reason)
         return self
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
@@ -146,6 +148,9 @@ class Hedge(Spec):
             raise InputError(f"two instruments are called {twice[0]!r}: give each a name")
         check_costs(self.cost, hedge.instruments)
         return hedge
+
+    def fitted(self, trials: Trials) -> Self:
+        return self.model_copy(update={"rule": self.rule.fitted(trials)})
 
     @model_serializer(mode="wrap")
     def _flatten(self, dump: Any) -> Any:

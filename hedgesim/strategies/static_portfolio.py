@@ -15,10 +15,11 @@ from functools import partial
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.registry import suggest
 from hedgesim.core.spec import NonNegative, Positive
 from hedgesim.instruments.base import AnyInstrument, Index, Instrument
@@ -29,7 +30,8 @@ from hedgesim.numerics.arrays import Array, Values
 from hedgesim.pricing.basis import Basis
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.sensitivity import Greeks
-from hedgesim.strategies.base import Positions, Strategy, expires_early
+from hedgesim.strategies.base import Positions, Strategy, Trials, expires_early
+from hedgesim.strategies.pnl_fit import PnlFit, fit_pnl
 from hedgesim.strategies.view import View
 
 _SINGULAR = 1e11  # the condition number, with rows and columns brought to one scale
@@ -37,6 +39,20 @@ _HUGE = 10.0  # long plus short positions, in premiums
 _OPTIMAL = 1e-13
 _PATHS_SHOWN = 500
 _CURRENT = ("rho_current", "vega_current")
+
+
+def _show(view: View, name: str, **columns: object) -> None:
+    import pandas as pd
+
+    view.show(name, pd.DataFrame({"time": view.time, **columns}))
+
+
+def _require_optimum(gap: float) -> None:
+    if not gap < _OPTIMAL:
+        raise InputError(
+            f"the search did not reach the optimum (its conditions fail by {gap:.1g}):"
+            ' set lower and upper, set scaling = "equal", or drop a redundant instrument'
+        )
 
 
 class StaticPortfolio(Strategy):
@@ -142,10 +158,7 @@ class StaticPortfolio(Strategy):
         values: Array,
     ) -> None:
         """Record the year's first portfolio, as medians over some paths."""
-        import pandas as pd
-
-        def show(name: str, **columns: object) -> None:
-            view.show(name, pd.DataFrame({"time": view.time, **columns}))
+        show = partial(_show, view)
 
         def median(figures: Array) -> Array:
             return np.atleast_1d(np.median(figures, axis=0))
@@ -210,14 +223,20 @@ class StaticLinear(StaticPortfolio):
 
 
 class StaticOptimised(StaticPortfolio):
-    """Match the Greeks by least squares, within bounds."""
+    """Match the Greeks, or fit the P&L, by least squares within bounds."""
 
+    objective: Literal["greeks", "pnl"] = "greeks"
+    """`pnl` finds the units, bought once and held, that leave the least variance of P&L."""
+    fit_paths: int = Field(default=20_000, ge=100)
+    """The paths of the hedger's own model that `pnl` is fitted on, apart from those of the run."""
     lower: float | dict[str, float] | None = None
     """The fewest units of each instrument, or a table of them by instrument. 0 forbids shorts."""
     upper: float | dict[str, float] | None = None
     """The most units of each instrument, or a table of them by instrument."""
     scaling: Literal["none", "equal"] | dict[str, NonNegative] = "none"
     """A table of multipliers of the Greeks, or `equal` to make the largest at issue in each 1."""
+
+    _fit: PnlFit | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
@@ -234,6 +253,47 @@ class StaticOptimised(StaticPortfolio):
             raise ValueError(f"lower is above upper for {self.labels[crossed[0]]}")
         return self
 
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        if self.objective == "greeks":
+            return {"fit_paths": 'only objective = "pnl" draws paths'}
+        return idle_if(True, "the fit is to the P&L", "greeks", "scaling", "opening_fee")
+
+    def schedule_refusal(self, rebalance: object) -> str | None:
+        if self.objective == "pnl" and rebalance != "never":
+            return 'objective = "pnl" fits a portfolio that is held: set rebalance = "never"'
+        return None
+
+    def refusal(self, basis: Basis, greeks: Collection[str]) -> str | None:
+        return None if self.objective == "pnl" else super().refusal(basis, greeks)
+
+    def fitted(self, trials: Trials) -> Self:
+        if self.objective == "greeks":
+            return self
+        twin, outcomes = self.model_copy(), trials.run(self.instruments, self.fit_paths)
+        twin._fit = fit_pnl(*outcomes, self.labels, self._bounds(), self._penalty())
+        _require_optimum(twin._fit.optimality_gap)
+        return twin
+
+    def target(self, view: View) -> Positions:
+        if (fit := self._fit) is None:
+            return super().target(view)
+        units = dict(zip(self.labels, fit.units.tolist(), strict=True))
+        if view.time:
+            return {label: units[label] for label in view.rolled}
+        values = fit.units * [view.price(label)[0] for label in self.labels]
+        self._warn_if_huge(np.abs(values).sum(keepdims=True) / view.premium, view)
+        if view.is_shown:
+            _show(view, "static_weights", instrument=self.labels, units=fit.units, value=values)
+            _show(
+                view,
+                "static_fit",
+                condition_number=[fit.condition_number],
+                squared_error=fit.variance,
+                gross_value=np.abs(values).sum(),
+                optimality_gap=fit.optimality_gap,
+            )
+        return units
+
     def _penalty(self) -> float:
         return 0.0
 
@@ -244,11 +304,7 @@ class StaticOptimised(StaticPortfolio):
         problem = matrices * scales[..., None], targets * scales, *self._bounds(), self._penalty()
         units = least_squares.minimise(*problem)
         gap = float(least_squares.violation(*problem, units).max())
-        if not gap < _OPTIMAL:
-            raise InputError(
-                f"the search did not reach the optimum (its conditions fail by {gap:.1g}):"
-                ' set lower and upper, set scaling = "equal", or drop a redundant instrument'
-            )
+        _require_optimum(gap)
         return units, gap
 
     def _bounds(self) -> tuple[Array, Array]:
@@ -268,10 +324,10 @@ class StaticOptimised(StaticPortfolio):
 
 
 class StaticLasso(StaticOptimised):
-    """Match the Greeks by least squares with a penalty on size, which leaves some units at 0."""
+    """Use least squares with a penalty on size, which leaves some units at 0."""
 
     penalty: Positive
-    """What each unit held, long or short, adds to the squared error."""
+    """What each unit held, long or short, adds to the squared error or variance."""
 
     def _penalty(self) -> float:
         return self.penalty

@@ -32,6 +32,7 @@ from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.selling import sell
 from hedgesim.studies.stressing import shocks_of
 from hedgesim.studies.study import Study, Variant
+from hedgesim.studies.trials import OwnModelTrials
 
 if TYPE_CHECKING:
     from hedgesim.studies.book.opening import OpenBook
@@ -163,13 +164,18 @@ def _paths(scenario: Scenario, worlds: list[World]) -> int:
 
 
 def _hedges(
-    scenario: Scenario, world: World, business: Business, basis: Basis, state: MarketState
+    setting: Setting,
+    world: World,
+    business: Business,
+    basis: Basis,
+    state: MarketState,
+    years: float,
 ) -> list[Hedge]:
     """Return the hedges, having refused any that cannot work."""
-    hedges = []
+    scenario, hedges = setting.scenario, []
     for given in scenario.hedge:
         with naming(f"hedge {given.name!r}"):
-            hedges.append(hedge := given.for_term(business.years))
+            hedge = given.for_term(business.years)
             if reason := hedge.rule.refusal(basis, offered(business.greeks, basis, state)):
                 raise InputError(f"cannot use {hedge.strategy}: {reason}")
             if hedge.calm_volatility and EQUITY not in scenario.market.factors:
@@ -182,6 +188,7 @@ def _hedges(
                     )
                 state.of(item.underlying)
             cautions.about_hedge(hedge, world, business.years)
+            hedges.append(hedge.fitted(OwnModelTrials(setting, basis, state, years)))
     return hedges
 
 
@@ -202,7 +209,7 @@ def _plan(
         shocks_of(scenario, world, horizon, basis.market, state),
         setting.overlays(world, horizon),
         business,
-        _hedges(scenario, world, business, basis, state),
+        _hedges(setting, world, business, basis, state, years),
         assumed,
         quoting,
         scenario.step,

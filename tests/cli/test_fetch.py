@@ -2,6 +2,7 @@
 
 import email.utils
 import json
+import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -9,9 +10,11 @@ from types import SimpleNamespace
 
 import pytest
 
+import hedgesim
 from hedgesim.cli import main
 from hedgesim.data.downloads import fred
 from hedgesim.data.preview.reading import read_data
+from tests.support import prices, run
 
 NEW = b"observation_date,DGS10\n2024-01-12,3.96\n2024-01-15,\n2024-01-16,4.07\n"
 OLD = b"DATE,DGS10\r\n2024-01-12,3.96\r\n2024-01-15,.\r\n2024-01-16,4.07\r\n"
@@ -188,3 +191,19 @@ def test_a_server_that_asks_for_a_long_wait_is_not_asked_again(server):
     status, _, err = server.fetch("DGS10", "DGS2")
     assert status == 2 and "3,600 seconds" in err and "DGS2 was not asked for" in err
     assert len(server.asked) == 1 and not server.pauses
+
+
+@pytest.mark.slow
+def test_one_fetch_gets_the_files_of_the_2020_scenario(server, tmp_path):
+    hedgesim.init(tmp_path)
+    study = tmp_path / "scenarios/glwb-2020.toml"
+    names = re.search(r"#\s+hedgesim fetch (.*)", study.read_text("utf-8"))[1].split()
+    index = prices(first="2019-06-03", last="2020-03-31")
+    for name in names:
+        values = {"SP500": index, "VIXCLS": 2e4 / index}.get(name, 1.5 + index / 1e4)
+        text = values.round(2).rename(name).to_csv(index_label="observation_date")
+        server.replies.append(reply(text.encode()))
+    assert server.fetch(*names)[0] == 0
+    risk = run(study, {"simulation.horizon": 0.2}).ledger.groupby("hedge").change
+    risk = risk.agg(lambda changes: changes[1:].std())
+    assert risk["futures"] < risk["unhedged"]

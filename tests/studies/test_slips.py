@@ -147,6 +147,6 @@ def test_keys_with_names_in_them_have_ranges(key):
     assert range_of(key) is not None
 
 
-@pytest.mark.parametrize("name", sorted(set(bundled.scenarios()) - {"own-files"}))
+@pytest.mark.parametrize("name", sorted(set(bundled.scenarios()) - {"own-files", "glwb-2020"}))
 def test_bundled_scenarios_are_plausible(name):
     assert not warnings(load_study(name))

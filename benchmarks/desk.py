@@ -1,0 +1,51 @@
+"""A daily backtest of futures and five swaps, beside one of the index and a bond."""
+
+import datetime
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import hedgesim
+from benchmarks.harness import GMMB, Ratio, best_times
+
+TENORS = (1, 2, 5, 10, 20, 30)
+BOND = {"strategy": "delta_rho", "rebalance": "daily"}
+DESK = {
+    "strategy": "greeks",
+    "rebalance": "daily",
+    "match": ["delta", "key_rates"],
+    "instruments": [{"kind": "future"}, *({"kind": "swap", "maturity": t} for t in TENORS[:5])],
+}
+
+
+def backtest(hedge, years):
+    """Return a guarantee on the embedded index, with an invented curve that moves every day."""
+    days = pd.bdate_range("1998-12-01", "2019-12-31")
+    level, slope = np.random.default_rng(1).normal(0, 2e-4, (2, days.size)).cumsum(axis=1)
+    curve = {f"{t}Y": 100 * (0.04 + level + slope * np.log(t / 5) / 4) for t in TENORS}
+    market = {
+        "model": "history",
+        "start": datetime.date(1999, 1, 4),
+        "equity": {"embedded": "sp500", "dividend_yield": 0.018},
+        "rates": {"frame": pd.DataFrame(curve, days), "units": "percent", "quote": "par"},
+        "volatility": 0.2,
+    }
+    contract = GMMB["contract"] | {"term": 20}
+    simulation = {"horizon": years}
+    return {"contract": contract, "market": market, "hedge": [hedge], "simulation": simulation}
+
+
+def measure():
+    warnings.simplefilter("ignore", hedgesim.HedgesimWarning)
+    tables = backtest(BOND, 9.99), backtest(DESK, 9.99), backtest(DESK, 19.98)
+    bond, desk, longer = best_times(*(lambda t=t: hedgesim.run(t) for t in tables), repeats=2)
+    return [
+        Ratio(
+            "futures and five swaps over delta_rho, ten years",
+            desk / bond,
+            at_most=2,
+            detail=f"{desk:.2f} s, {bond:.2f} s, with the ledger and attribution",
+        ),
+        Ratio("twenty years over ten", longer / desk, at_most=2.3, detail=f"{longer:.2f} s"),
+    ]
