@@ -221,6 +221,15 @@ class Draw:
             {"strategy": "delta_rho"},
             {"strategy": "delta_vega_rho", "option": {"maturity": 1, "roll": 0.5}},
             {"strategy": "greeks", "instruments": indices},
+            {"strategy": "greeks", "instruments": [{"kind": "total_return_swap", "spread": 0.004}]},
+            {
+                "strategy": "greeks",
+                "match": ["delta", "rho"],
+                "instruments": [
+                    {"kind": "future", "margin": 0.06, "spread": 0.004},
+                    {"kind": "swap", "maturity": 2, "margin": 0.01},
+                ],
+            },
         )
         rules = {
             "cost": 0.001,
@@ -229,6 +238,8 @@ class Draw:
             "minimum_trade": 1.0,
             "position_limit": 40.0,
             "fixed_cost": 0.01,
+            "funding_spread": 0.01,
+            "liquidity_limit": 30.0,
         }
         rules |= {"lag": 1} if self.world == "history" else {}
         chosen = {key: value for key, value in rules.items() if self.chance(0.3)}

@@ -105,7 +105,7 @@ def test_a_stress_of_zero_is_none(seed):
 
 def test_doubling_the_premium_doubles_the_pnl(seed):
     draw = Draw(700 + seed)
-    amounts = ("minimum_trade", "position_limit", "fixed_cost")
+    amounts = ("minimum_trade", "position_limit", "fixed_cost", "liquidity_limit")
     twice = {f"hedge.{key}": 2 * x for key, x in draw.table["hedge"][0].items() if key in amounts}
     if draw.is_book:
         frame = draw.table["book"]["frame"]
