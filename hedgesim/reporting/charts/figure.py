@@ -35,7 +35,8 @@ def figure_of(plot: Plot) -> Figure:
         if plot.key:
             labels = [wrap(name, 40, 1) for name in plot.key]
             lines = [Line2D([], [], color=colour, linewidth=3) for colour in plot.key.values()]
-            across = max(115 // (max(map(len, labels)) + 7), 1)
+            fits = sum(len(text) + 7 for text in labels) < 125
+            across = len(labels) if fits else max(115 // (max(map(len, labels)) + 7), 1)
             figure.legend(lines, labels, loc="outside upper left", ncols=across, frameon=False)
     return figure
 
