@@ -1,7 +1,9 @@
 """A daily backtest of futures and five swaps, beside one of the index and a bond."""
 
 import datetime
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,16 +21,20 @@ DESK = {
 }
 
 
-def backtest(hedge, years):
-    """Return a guarantee on the embedded index, with an invented curve that moves every day."""
+def write_curves(file):
+    """Write an invented curve that moves every day."""
     days = pd.bdate_range("1998-12-01", "2019-12-31")
     level, slope = np.random.default_rng(1).normal(0, 2e-4, (2, days.size)).cumsum(axis=1)
     curve = {f"{t}Y": 100 * (0.04 + level + slope * np.log(t / 5) / 4) for t in TENORS}
+    pd.DataFrame(curve, days).round(2).to_csv(file, index_label="Date")
+
+
+def backtest(hedge, years, curves):
     market = {
         "model": "history",
         "start": datetime.date(1999, 1, 4),
         "equity": {"embedded": "sp500", "dividend_yield": 0.018},
-        "rates": {"frame": pd.DataFrame(curve, days), "units": "percent", "quote": "par"},
+        "rates": {"file": curves, "units": "percent", "quote": "par"},
         "volatility": 0.2,
     }
     contract = GMMB["contract"] | {"term": 20}
@@ -38,8 +44,11 @@ def backtest(hedge, years):
 
 def measure():
     warnings.simplefilter("ignore", hedgesim.HedgesimWarning)
-    tables = backtest(BOND, 9.99), backtest(DESK, 9.99), backtest(DESK, 19.98)
-    bond, desk, longer = best_times(*(lambda t=t: hedgesim.run(t) for t in tables), repeats=2)
+    with tempfile.TemporaryDirectory() as folder:
+        write_curves(curves := Path(folder, "curves.csv"))
+        cases = (BOND, 9.99), (DESK, 9.99), (DESK, 19.98)
+        tables = [backtest(*case, curves) for case in cases]
+        bond, desk, longer = best_times(*(lambda t=t: hedgesim.run(t) for t in tables), repeats=2)
     return [
         Ratio(
             "futures and five swaps over delta_rho, ten years",

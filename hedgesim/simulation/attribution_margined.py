@@ -31,7 +31,11 @@ class MarginedHoldings:
     def _sum(self, figures: list[Array]) -> Array:
         if all(figure.ndim == 1 for figure in figures):
             return np.asarray(np.einsum("hp,hp->p", self._units, figures))
-        return np.asarray(self._total([*figures]))  # some have a row for each year
+        ladders = [np.atleast_2d(figure) for figure in figures]  # a row for each year that it has
+        total = np.zeros((max(map(len, ladders)), self._units.shape[1]))
+        for units, ladder in zip(self._units, ladders, strict=True):
+            total[: len(ladder)] += units * ladder
+        return total
 
     def _total_basis(self, valuation: Valuation) -> Values:
         prices = valuation.prices

@@ -117,7 +117,7 @@ def with_curve(**keys):
     ("market", "most"),
     [
         (PAYING, 0.03),
-        (with_curve(volatility={"trailing": 60}), 0.03),
+        pytest.param(with_curve(volatility={"trailing": 60}), 0.03, marks=pytest.mark.slow),
         *(pytest.param(m, 0.1, marks=pytest.mark.slow) for m in (REGIMES, HESTON)),
     ],
     ids=["black_scholes", "history", "regimes", "heston"],
@@ -130,6 +130,14 @@ def test_attribution_explains_each(market, most):
     for item in items:
         lines = of(result.tables["attribution_totals"], item["kind"])
         assert lines.gross_unexplained.sum() <= most * lines.gross.sum() + 1e-12, item
+
+
+@pytest.mark.slow
+def test_swaps_of_two_terms_are_explained_under_inflation():
+    hedge = holds(*({"kind": "swap", "maturity": years} for years in (2, 5)))
+    settings = {"hedge": [hedge], "simulation.paths": 8, "simulation.horizon": 1}
+    lines = of(run("inflation-floor", settings).tables["attribution_totals"])
+    assert lines.gross_unexplained.sum() < 0.1 * lines.gross.sum()
 
 
 def test_futures_roll_on_the_monday_of_expiry_week_and_keep_their_units():
@@ -192,6 +200,7 @@ def test_a_ladder_gains_what_its_swaps_would_one_by_one():
     assert of(result.paths).gain_swap_2y[0] == pytest.approx(gain, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_variance_swap_pays_realised_variance():
     index = prices()
     result = run(scenario(SHORT, history(index), [holds({"kind": "variance_swap"})]))
@@ -208,3 +217,8 @@ def test_a_desk_changes_nothing_for_any_other_hedge():
     first, second = (run(scenario(SHORT, with_curve(), each)).paths for each in (alone, more))
     for name in ("unhedged", "hedged"):
         assert of(first, name).pnl[0] == of(second, name).pnl[0]
+
+
+@pytest.mark.slow
+def test_key_rates_cover_rho_and_fair_value_tracks_the_e_mini(shared_data):
+    assert not desk.section().failures
