@@ -1,7 +1,7 @@
 """Run and price scenarios from Python. The command line calls these too."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -33,6 +33,7 @@ def run(
     cluster: str | None = None,
     resume: bool = False,
     progress: Progress | None = None,
+    announce: Callable[[str], None] | None = None,
 ) -> Result:
     """Run a study.
 
@@ -43,7 +44,8 @@ def run(
         workers: The processes to use. The default is one for each core.
         cluster: The address of a Dask scheduler to run on instead.
         resume: Take up the blocks that a broken run into `out` had finished.
-        progress: Called with the number of paths done and the total.
+        progress: Called with the number of paths done and the total, or in one long history dates.
+        announce: Called before a long run of a book, with its estimated time and memory.
     """
     workers = _workers(workers)
     if resume and out is None:
@@ -56,7 +58,7 @@ def run(
             storage.check_replaceable(Path(out))
             checkpoints = Checkpoints(Path(out), record)
         result = run_study(
-            study, record, Execution(workers, cluster, checkpoints, resume, progress)
+            study, record, Execution(workers, cluster, checkpoints, resume, progress, announce)
         )
         for note in result.notes:
             add(note)
@@ -66,17 +68,26 @@ def run(
     return result
 
 
-def price(scenario: Source, set: Mapping[str, Any] | None = None) -> Quote:
+def price(
+    scenario: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    policies: str | os.PathLike[str] | None = None,
+) -> Quote:
     """Value a scenario's contract on the day of sale, under the hedger's assumptions.
 
-    The arguments are those of `run`. A sweep is left out.
+    The arguments are those of `run`. A sweep is left out. For a book, `policies` is a CSV or
+    Parquet file to write, with each policy's value and Greeks and their standard errors.
     """
+    file = None if policies is None else Path(policies)
+    if file and file.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{file} must end in .csv or .parquet")
     study = load_study(scenario, {**(set or {}), "sweep": {}})
     check_engines(study)
     for note in study.notes:
         add(note)
     with naming(study.origin):
-        return quote_scenario(study.variants[0].scenario, list(set or ()))
+        return quote_scenario(study.variants[0].scenario, list(set or ()), file)
 
 
 def check(

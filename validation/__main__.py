@@ -4,7 +4,16 @@ import importlib
 import sys
 from pathlib import Path
 
-SECTIONS = ("withdrawals", "static", "heston", "regression", "inflation", "cascade", "books")
+SECTIONS = (
+    "withdrawals",
+    "static",
+    "heston",
+    "regression",
+    "inflation",
+    "cascade",
+    "books:moving_curve",
+)
+SECTIONS += ("books:benchmark_products", "books:sampling_noise")
 SECTIONS += (
     "surface",
     "desk",
@@ -17,8 +26,13 @@ against the independent column, which was found by a different method from ours.
 on publishers' data need those files, which are not distributed."""
 
 
+def section(name):
+    module, _, function = name.partition(":")
+    return getattr(importlib.import_module(f"validation.{module}"), function or "section")()
+
+
 def main():
-    sections = [importlib.import_module(f"validation.{name}").section() for name in SECTIONS]
+    sections = [*map(section, SECTIONS)]
     page = Path(__file__).parents[1] / "docs" / "validation.md"
     rows = [row for section in sections for row in section.rows]
     checked = sum(row.is_checked for row in rows)

@@ -36,6 +36,8 @@ class Behaviour(Spec):
     """Whether holders do whatever is worth most, at any instant that they may."""
     is_passive: ClassVar[bool] = False
     """Whether they ignore the maturity and death benefits."""
+    is_traceable: ClassVar[bool] = True
+    """Whether the seriatim engine may pass it symbols for amounts. If not, it is tabulated."""
 
     @abstractmethod
     def choose(self, situation: Situation) -> Choice:
@@ -182,6 +184,8 @@ class _Plugin(Behaviour):
     """A user's behaviour, with its answers checked."""
 
     rule: Any
+
+    is_traceable: ClassVar[bool] = False
 
     @property
     def needs_values(self) -> bool:  # type: ignore[override]

@@ -180,9 +180,9 @@ class Lapse(Planned):
         row = np.clip(year - np.ceil(last_charged), 0, 2).astype(int)
         rate = _STANDARD[row, 0]
         for rider, value in situation.benefit_values(self.discount_rate).items():
-            own = _STANDARD[
-                row, np.searchsorted(_BANDS, _WEIGHTS[rider] * value / account, "right")
-            ]
+            moneyness, own = _WEIGHTS[rider] * value / account, _STANDARD[row, 0]
+            for band, step in zip(_BANDS, np.diff(_STANDARD).T, strict=True):
+                own = own + step[row] * (moneyness >= band)  # a look-up could not be traced
             if rider == "withdrawal" and self.utilisation:
                 withdrawing = situation.withdrawing & self.has_started(situation)
                 own = own * np.where(withdrawing, _WHILE_WITHDRAWING, 1.0)

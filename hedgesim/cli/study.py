@@ -61,7 +61,8 @@ def run(
     place = nullcontext(folder) if folder else claiming_unused(default, resume)
     changes = parse_settings(settings)
     try:
-        with showing_notes(), place as folder, progress_bar() as progress:
+        with showing_notes(), place as folder, progress_bar() as bar:
+            log = _LongRun(bar)
             result = api.run(
                 scenario,
                 changes,
@@ -69,7 +70,8 @@ def run(
                 workers=workers,
                 cluster=cluster,
                 resume=resume,
-                progress=progress,
+                progress=log.progress,
+                announce=log.announce,
             )
     except KeyboardInterrupt:
         err.print("interrupted: run the same command with --resume to finish")
@@ -82,18 +84,45 @@ def run(
         out.print(f"\nReport: {folder / 'report.html'}" + f"\nWorkbook: {excel}" * bool(excel))
 
 
-def price(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
+def price(
+    scenario: Scenario,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    policies: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="For a book: write each policy's figures, as CSV or Parquet."
+        ),
+    ] = None,
+) -> None:
     """Value the contract on the day of sale, under the hedger's assumptions."""
     with _importing():
         from hedgesim import api
         from hedgesim.cli import results
 
     with showing_notes() as noted:
-        quote = api.price(scenario, parse_settings(settings))
+        quote = api.price(scenario, parse_settings(settings), policies=policies)
     if as_json:
         print_json(asdict(quote) | {"notes": [note._asdict() for note in noted]})
     else:
         results.print_quote(quote)
+
+
+class _LongRun:
+    """Where no bar can be shown, as in a log, a long run prints a line at each tenth."""
+
+    def __init__(self, bar: Callable[[int, int], None]) -> None:
+        self._bar, self._tenths, self._prints = bar, 0, False
+
+    def announce(self, text: str) -> None:
+        err.print(f"note: {text}", style="dim")
+        self._prints = not err.is_terminal
+
+    def progress(self, done: int, total: int) -> None:
+        self._bar(done, total)
+        if self._prints and (tenths := 10 * done // total) > self._tenths:
+            self._tenths = tenths
+            err.print(f"{tenths}0% done")
 
 
 @contextmanager

@@ -66,8 +66,8 @@ class Accounts(Policies):
             self.fees,
             market.growth,
             market.discount,
-            float(kept),
-            float(income),
+            np.array(kept, float, ndmin=1),
+            np.array(income, float, ndmin=1),
         )
         if on_base:
             self.closing_fee = self._pay_fee_on_base(step / 2, market.discount)
@@ -245,17 +245,17 @@ def _accrue(
     fees: Array,
     growth: Array,
     discount: Array,
-    kept: float,
-    income: float,
+    kept: Array,
+    income: Array,
 ) -> None:
     for i in range(account.size):
         grown = account[i] * growth[i]
-        fees[i] += in_force[i] * grown * income * discount[i]
-        account[i] = grown * kept
+        fees[i] += in_force[i] * grown * _each(income, i) * discount[i]
+        account[i] = grown * _each(kept, i)
 
 
 @inline
-def death_claim(guarantee: float, account: float, discount: float, opening: float) -> float:
+def _death_claim(guarantee: float, account: float, discount: float, opening: float) -> float:
     """Return the present value of a death's claim: the mean of the step's ends if `opening` ≥ 0."""
     closing = max(guarantee - account, 0.0) * discount
     return (closing + opening) / 2 if opening >= 0 else closing
@@ -282,7 +282,7 @@ def _die(
 ) -> None:
     for i in range(guarantee.size):
         start = opening[i] if opening.size else -1.0
-        claim = death_claim(guarantee[i], account[i], discount[i], start)
+        claim = _death_claim(guarantee[i], account[i], discount[i], start)
         claims[i] += in_force[i] * _each(share, i) * claim
         payouts[i] += in_force[i] * _each(share, i) * claim
     for i in range(account.size):

@@ -29,10 +29,12 @@ class PolicyState(NamedTuple):
     come `balance`, if withdrawals have one, and `premium`, if a cap is a multiple of it. Cashing
     in part of the account cuts them all in step."""
     kind: Integers | None = None
-    """In a book, which of the product's kinds of policy each entry is."""
+    """In a book, which of the product's policies each entry is."""
     locked_rate: Values = 0.0
     """With withdrawal rates by age: the rate that the first withdrawal fixed, and 0 until then."""
     rates: DayRates = NO_RATES
+    funds: dict[str, Values] | None = None
+    """In a book whose policies have their own mixes: the account's share in each fund."""
 
     @property
     def duration(self) -> float:
@@ -195,7 +197,7 @@ class Parameters:
 
     def capped(self, amount: Array, policy: PolicyState, rider: str) -> Array:
         if (cap := self.riders[rider].cap) and PREMIUM in policy.bases:
-            return np.asarray(np.minimum(amount, cap * policy.bases[PREMIUM]))
+            amount = np.minimum(amount, cap * policy.bases[PREMIUM])
         return amount
 
     def shortfall(self, policy: PolicyState, rider: str) -> Array:

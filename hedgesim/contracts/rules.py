@@ -1,6 +1,7 @@
 """What each event does to a variable annuity: the one statement that the loop and engines share.
 
 Every rule is a pure function of arrays, so it acts alike on paths, policies and an engine's grid.
+The seriatim engine traces them, so amounts meet only ufuncs, `np.where`, `np.any` and `np.all`.
 A is the account. A rider's base is G = min(bases[rider] × growth(t), cap × bases["premium"]), and
 `growth` stops at `until_age`. With `rollup_timing = "anniversary"` it steps on each anniversary,
 and G⁻ is G without that day's step. n is `events_per_year`, and event dates are multiples of 1/n.
@@ -128,7 +129,7 @@ class Rules(Parameters):
         if benefit.has_bands:
             locked = np.where(paid > 0, self.withdrawal_rate(policy), locked)
         if benefit.bonus:
-            idle = (np.asarray(share) == 0) | (time < benefit.deferral + INSTANT)
+            idle = np.equal(share, 0) | (time < benefit.deferral + INSTANT)
             earned = idle & falls_on(time, 1 / self.events_per_year)
             earned = earned & (time < benefit.growing_years(self.age) + INSTANT)
             bonus = (1 + benefit.bonus) ** (1 / self.events_per_year) - 1
@@ -204,7 +205,7 @@ class Rules(Parameters):
         if self.deaths_at_once:
             return worth
         earlier = self.in_force(policy.time - JUST_BEFORE)
-        dying = 1 - self.in_force(policy.time) / earlier if earlier > 0 else 1.0
+        dying = 1 - self.in_force(policy.time) / np.maximum(earlier, 1e-300)
         return worth + dying * (self.death_claim(policy) - worth)
 
     def worth(self, policy: PolicyState, choice: Choice, value: Value) -> Array:

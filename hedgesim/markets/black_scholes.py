@@ -56,7 +56,7 @@ class BlackScholes(LognormalMarket, LognormalIndex, KnownRates):
     correlations: CorrelationMatrix | None = None
     """Over `index` and then `indices`. A hedger who leaves it out uses the world's."""
 
-    engines: ClassVar = ("closed_form", "fourier", "pde_mortality", "pde", "regression")
+    engines: ClassVar = ("closed_form", "fourier", "pde_mortality", "pde", "regression", "seriatim")
     values_funds: ClassVar[bool] = True
 
     _frozen: tuple[float, Conditions] | None = PrivateAttr(default=None)

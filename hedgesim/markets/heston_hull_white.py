@@ -134,7 +134,13 @@ class HestonHullWhite(Market):
     """For a hedger in history: the quotes to refit to as they become known."""
 
     pricer: ClassVar = "heston"
-    engines: ClassVar = ("heston_fourier", "heston_pde", "method_of_lines", "regression")
+    engines: ClassVar = (
+        "heston_fourier",
+        "heston_pde",
+        "method_of_lines",
+        "regression",
+        "seriatim",
+    )
     observer: ClassVar = "heston_recalibration"
     has_own_state: ClassVar[bool] = True
     units: ClassVar = {"rho": "per unit of the short rate", "vega": "per unit of variance"}

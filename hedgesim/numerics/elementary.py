@@ -34,6 +34,8 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 _bits = _reinterpret(types.float64, types.int64)
 _float = _reinterpret(types.int64, types.float64)
+_single_bits = _reinterpret(types.float32, types.int32)
+_single = _reinterpret(types.int32, types.float32)
 
 
 @inline
@@ -66,6 +68,27 @@ def log(x: float) -> float:
     low = (2 / 3 + z * (2 / 5)) + z2 * (2 / 7 + z * (2 / 9))
     high = (2 / 11 + z * (2 / 13)) + z2 * (2 / 15 + z * (2 / 17)) + z4 * (2 / 19)
     return power * 0.6931471805599453 + s * (2.0 + z * (low + z4 * high))
+
+
+@inline
+def quick_exp(x: float) -> float:
+    """Return e^x to 3e-10, at half the cost of `exp`. It is for −708 < x < 708."""
+    shifted = x * 1.4426950408889634 + _ROUNDER
+    r = x - (shifted - _ROUNDER) * 0.6931471805599453
+    series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320))))
+    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * series)))
+    return series * float(_float((_bits(shifted) + 1023) << 52))
+
+
+@inline
+def single_log(x: np.float32) -> np.float32:
+    """Return `log` in single precision."""
+    single, offset = np.float32, np.int32(_single_bits(x) - 0x3F3504F3)
+    mantissa = _single(np.int32((offset & 0x007FFFFF) + 0x3F3504F3))
+    s = (mantissa - single(1)) / (mantissa + single(1))
+    z = s * s
+    series = single(2) + z * (single(2 / 3) + z * (single(2 / 5) + z * single(2 / 7)))
+    return single(single(np.int32(offset >> 23)) * single(0.6931471805599453) + s * series)
 
 
 @inline

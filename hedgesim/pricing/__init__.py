@@ -14,6 +14,7 @@ ENGINES = Registry(
     method_of_lines="heston.lines:MethodOfLinesEngine",
     heston_fourier="heston.european:HestonFourierEngine",
     regression="regression.engine:RegressionEngine",
+    seriatim="seriatim.engine:SeriatimEngine",
     inflation="inflation.engine:InflationEngine",
     inflation_closed_form="inflation.engine:InflationClosedFormEngine",
 )

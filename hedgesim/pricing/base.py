@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from hedgesim.contracts.base import Contract
 from hedgesim.contracts.variable_annuity import VariableAnnuity
+from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.fair_fee import solve_fee
 from hedgesim.pricing.pricer import Pricer, pricer_for
@@ -19,12 +20,26 @@ from hedgesim.state.sensitivity import Greeks
 from hedgesim.state.terms import Term
 
 
+class Estimate(NamedTuple):
+    """A simulated figure for each of some policies, whose errors are independent."""
+
+    mean: Array
+    variance: Array
+    """The square of its standard error."""
+
+    def total(self) -> "Estimate":
+        return Estimate(self.mean.sum(keepdims=True), self.variance.sum(keepdims=True))
+
+
 class Engine(ABC):
     """Values a contract for a whole block of paths. It solves once, on first use, then answers."""
 
     name: ClassVar[str] = "plug-in"
     simulates: ClassVar[bool] = False
     """Whether `engine.paths` and `engine.seed` mean anything to it."""
+    least_paths: ClassVar[int] = 1000
+    follows_drift: ClassVar[bool] = False
+    """Whether it lets an account's shares in its funds drift. If not, it takes them as kept."""
     has_grid: ClassVar[bool] = True
     """Whether `engine.refinement` does."""
     terms: ClassVar[frozenset[Term]] = frozenset()
@@ -76,6 +91,10 @@ class Engine(ABC):
         It may add `error`, an estimate of the error in the value, or `standard_error`.
         """
         return self.value(exposure, market, greeks)
+
+    def estimates(self, exposure: Any, market: MarketState, greeks: bool) -> dict[str, Estimate]:
+        """Return the value on one path, and any Greeks in money, if each has a standard error."""
+        return {}
 
     def under(self, basis: Basis) -> "Engine":
         """Return an engine like this one for another basis."""

@@ -25,8 +25,9 @@ class EngineSettings(Spec):
     """The engine. The default is the best that supports the contract and assumed market."""
     refinement: int = Field(default=0, ge=-2, le=4)
     """Each step up halves the spacing of an engine's grids."""
-    paths: int | None = Field(default=None, ge=1000)
-    """The paths on which a simulation engine is fitted."""
+    paths: int | None = Field(default=None, ge=1)
+    """The paths on which a simulation engine is fitted: at least 1,000. For `seriatim`, the
+    scenarios for each policy, whose default depends on the size of the book."""
     seed: NonNegativeInt = 0
     """The seed of those paths."""
     key_rates: list[Annotated[float, Field(gt=0, le=150)]] | None = None

@@ -21,6 +21,8 @@ def choose_engine(basis: Basis) -> type[Engine]:
             " black_scholes, regime_switching, heston_hull_white, jarrow_yildirim"
         )
     names = {str(getattr(given, "name", given)): given for given in listed}
+    if basis.funds and basis.funds.drifts:
+        names = dict(sorted(names.items(), key=lambda p: not ENGINES.resolve(p[1]).follows_drift))
     if asked is not None and asked not in names:
         ENGINES.choose(asked)
     refusals = {}

@@ -24,6 +24,7 @@ import numpy as np
 from hedgesim.markets.base import Market
 from hedgesim.mortality.stochastic import multipliers
 from hedgesim.numerics.arrays import Array, Values
+from hedgesim.simulation import by_fund
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import BASIS_POINT, Greeks, by_index
@@ -51,6 +52,8 @@ class Exposure:
     """δ_U and γ by the accounts, which then stand in for `gammas`."""
     expected: Lines = field(default_factory=dict)
     """By line, the further change a year that the model counts on."""
+    funds: by_fund.FundGreeks | None = None
+    """In place of `account`, where the accounts have their own mixes of funds."""
 
 
 class _Variance(NamedTuple):
@@ -108,6 +111,8 @@ class Opening:
         }
         account = self.valuation.account() if self.is_liability else None
         found = Exposure(greeks, {}, {}, account and (account[0] * discount, account[1] * discount))
+        if self.is_liability and (funds := self.valuation.funds()):
+            found.funds = by_fund.FundGreeks(funds.delta * discount, funds.gamma * discount)
         for name, (delta, gamma) in self._names.items():
             level = market.indices[name].level
             found.deltas[name], found.gammas[name] = greeks[delta] * level, greeks[gamma] * level**2
@@ -175,8 +180,14 @@ class Step:
         for name, delta in exposure.deltas.items():
             move = lines[f"{self._surprises.line}.{name}"] = delta * self._excess[name]
             add(lines, self._surprises.line, move)
-        if exposure.account is None:
-            invested: Values = sum(exposure.deltas.values())
+        if exposure.funds is not None:
+            invested: Values = exposure.funds.delta.sum(axis=0)
+            markets = self._opening.basis.market, self._before, self._after
+            lines |= by_fund.explain(
+                exposure.funds, *markets, self._excess, self._opening.volatilities
+            )
+        elif exposure.account is None:
+            invested = sum(exposure.deltas.values())
             for name, gamma in exposure.gammas.items():
                 if gamma.any():
                     self._bend(lines, gamma, self._continuous[name], self._index_variance(name))

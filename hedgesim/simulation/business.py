@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import pandas as pd
@@ -20,6 +21,18 @@ Log: TypeAlias = Callable[..., None]
 """Takes an event's name, and its `amount` or `units` on each path."""
 
 EXPERIENCE = ("mortality_experience", "behaviour_experience")
+
+
+@dataclass
+class Valued:
+    """The valuations of one history, made ahead of its run so that cores can share them."""
+
+    figures: dict[str, Greeks] | None = None
+    """By a hash of all that each depends on. Any that is missing is made when it is needed."""
+    ticks: range | None = None
+    """While they are being made: the only ticks that are wanted."""
+    asked: set[tuple[frozenset[str], bool]] = field(default_factory=set)
+    """The Greeks that have been asked for on the real market, and whether gross."""
 
 
 class Liabilities(ABC):
@@ -102,6 +115,14 @@ class Business(ABC):
     def size(self) -> float:
         """Return an estimate of the bytes that its engines take, if that can be large."""
         return 0.0
+
+    def seconds_a_tick(self, market: MarketState, years: float) -> float:
+        """Return about how long a path's tick takes, `years` into the run, if that can be long."""
+        return 0.0
+
+    def with_valued(self, valued: Valued) -> "Business | None":
+        """Return it with valuations made ahead, unless they depend on the days before."""
+        return None
 
     @abstractmethod
     def open(self, block: Block, market: MarketState, clock: Clock, log: Log | None) -> Liabilities:

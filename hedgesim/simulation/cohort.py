@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hedgesim.behaviour.base import Behaviour
-from hedgesim.contracts.base import Policies
+from hedgesim.contracts.base import Policies, Stage
 from hedgesim.core.errors import InputError
 from hedgesim.markets.base import Market
 from hedgesim.numerics.arrays import Array, Values
@@ -19,6 +19,13 @@ from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
 
 _MORTALITY, _BEHAVIOUR = EXPERIENCE
+_ALIKE = {
+    Stage.PAYMENT: "pay",
+    Stage.ARREARS: "open_date",
+    Stage.SETTLEMENT: "settle",
+    Stage.FEE: "collect",
+}
+"""The method of `Policies` for each stage in which nothing can differ from what is assumed."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +97,10 @@ class Cohort:
         decrements: Decrements,
         market: MarketState,
         log: Log | None,
+        priced_on: MarketState | None = None,
     ) -> None:
+        """In a book `market` has an entry for each policy, and engines read `priced_on`."""
+        self._priced_on = priced_on or market
         self.group = group.with_engines(lambda engine: engine.for_block())
         self.policies, self._decrements, self._market, self._log = policies, decrements, market, log
         self.experience = {name: np.zeros(market.paths) for name in EXPERIENCE}
@@ -101,6 +111,15 @@ class Cohort:
         )
         if log:
             policies.log = lambda event, amount: log(event, amount=amount)
+
+    def play(self, stage: Stage, deaths: tuple[Values, Values | None] | None = None) -> None:
+        """Run one stage of a date. `deaths` are the arguments of `die`."""
+        if stage is Stage.ACTION:
+            self.act()
+        elif stage is not Stage.DEATH:
+            self.each(_ALIKE[stage])
+        elif deaths is not None:
+            self.die(*deaths)
 
     def each(self, method: str) -> None:
         """Call a method of `Policies` that happens alike to the policies and their shadows."""
@@ -136,7 +155,7 @@ class Cohort:
         def value(exposure: Any) -> Array:
             if engine is None:
                 raise InputError(f"the behaviour {behaviour.model} must set needs_values = True")
-            return engine.value(exposure, self._market, ("value",))["value"]
+            return engine.value(exposure, self._priced_on, ("value",))["value"]
 
         return behaviour.decide(self.policies.situation(value))
 
@@ -176,7 +195,7 @@ class Cohort:
     def _owed(self, policies: Policies) -> Values:
         if self._has_ended:
             return 0.0
-        return self.group.engine.value(policies.exposure(), self._market, ("value",))["value"]
+        return self.group.engine.value(policies.exposure(), self._priced_on, ("value",))["value"]
 
     @property
     def _has_ended(self) -> bool:

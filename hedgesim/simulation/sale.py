@@ -1,7 +1,7 @@
 """One contract, sold at the start to a population of policyholders."""
 
 import copy
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -128,17 +128,11 @@ class _Sold(Liabilities):
         if Stage.ACTION in agenda.continuous:
             steps = clock.ticks(clock.calendar.every(sale.step, clock.times[-1]))[1:]
             ticks[Stage.ACTION] = sorted({*steps, *ticks.get(Stage.ACTION, ())})
-        actions: dict[Stage, Callable[[], None]] = {
-            Stage.PAYMENT: partial(self._each, "pay"),
-            Stage.DEATH: self._die,
-            Stage.ARREARS: partial(self._each, "open_date"),
-            Stage.ACTION: self._act,
-            Stage.SETTLEMENT: partial(self._each, "settle"),
-            Stage.FEE: partial(self._each, "collect"),
-        }
         yield Duty(Stage.MARKET, clock.all[1:], self._accrue, rank=1)
         for stage, due in ticks.items():
-            yield Duty(stage, due, actions[stage])
+            yield Duty(
+                stage, due, self._die if stage is Stage.DEATH else partial(self._play, stage)
+            )
         eventful = {*ticks.get(Stage.DEATH, ()), *ticks.get(Stage.ACTION, ())}
         if sale.mass_lapse and clock.last:
             wave = Wave(sale.mass_lapse, self._market)
@@ -181,11 +175,11 @@ class _Sold(Liabilities):
                 sale.contract.age, since, now, before
             )
         for cohort in self._cohorts:
-            cohort.die(chance, assumed)
+            cohort.play(Stage.DEATH, (chance, assumed))
 
-    def _act(self) -> None:
+    def _play(self, stage: Stage) -> None:
         for cohort in self._cohorts:
-            cohort.act()
+            cohort.play(stage)
 
     def _mass_lapse(self, wave: Wave) -> None:
         if (leaving := wave.leaving(self._market)).any():

@@ -15,12 +15,12 @@ from hedgesim.numerics.arrays import Array, Values, read_only
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.bumps import bumps
 from hedgesim.pricing.pricer import Pricer, pricer_for
-from hedgesim.simulation import account_greeks
+from hedgesim.simulation import account_greeks, by_fund
 from hedgesim.simulation.business import Liabilities
 from hedgesim.simulation.key_rate_ladder import Ladder
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import Prices
-from hedgesim.state.sensitivity import Greeks, every_index
+from hedgesim.state.sensitivity import FUND_DELTA, FUND_GAMMA, Greeks, Sensitivity, every_index
 
 _ALWAYS = ("value", "delta", "gamma")
 _OFTEN_ZERO = ("mortality", "mortality_gamma", "real_rho")
@@ -137,13 +137,25 @@ class Valuation:
 
     def account(self) -> tuple[Array, Array] | None:
         """Return the liability's δ and γ in money by the accounts, if those are in funds."""
-        if self.market.account is None or not self.liabilities.by_account:
+        if self.market.account is None or not self.liabilities.by_account or self.funds():
             return None
         own, level = self._own(("delta", "gamma"), False), self.market.index
         return own["delta"] * level, own["gamma"] * level**2
 
+    def funds(self, gross: bool = False) -> by_fund.FundGreeks | None:
+        """Return the liability's δ and Γ by fund, if the accounts have their own mixes of those."""
+        if FUND_DELTA not in self.liabilities.greeks:
+            return None
+        own = self._own((FUND_DELTA, FUND_GAMMA), gross)
+        return by_fund.FundGreeks(own[FUND_DELTA], own[FUND_GAMMA])
+
     def _find(self, greeks: Collection[str], gross: bool) -> Greeks:
         market = self.market
+        if FUND_DELTA in self.liabilities.greeks:
+            names = [name for name in greeks if Sensitivity.of(name).kind in ("delta", "gamma")]
+            funds = self.funds(gross) if names else None
+            found = {name: by_fund.by_index(name, funds, market) for name in names if funds}
+            return self._own([name for name in greeks if name not in found], gross) | found
         if not self.liabilities.by_account or (market.account is None and len(market.indices) == 1):
             return self._own(greeks, gross)
         own = self._own({account_greeks.source(name) for name in greeks}, gross)

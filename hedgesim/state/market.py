@@ -192,7 +192,16 @@ class MarketState:
         """Return the market just after a jump in one index. Each strike keeps its volatility."""
         index = self.of(name)
         smile = index.smile and index.smile.by_strike(growth)
-        return self.with_index(name, level=index.level * growth, smile=smile)
+        market = self.with_index(name, level=index.level * growth, smile=smile)
+        if self.account and len(self.account.shares) > 1:
+            balances = {
+                fund: share
+                * (1 + self.funds[fund].weights.get(name or self.first, 0) * (growth - 1))
+                for fund, share in self.account.shares.items()
+            }
+            shares = {fund: own / sum(balances.values()) for fund, own in balances.items()}
+            market.account = replace(self.account, shares=shares)
+        return market
 
     def copy(self) -> "MarketState":
         """Return a snapshot that later steps leave alone."""

@@ -15,6 +15,8 @@ Greeks: TypeAlias = dict[str, Array]
 """A value and its sensitivities, by name. docs/plug-ins.md lists the names."""
 
 BASIS_POINT, VOLATILITY_POINT = 1e-4, 0.01
+FUND_DELTA, FUND_GAMMA = "fund_delta", "fund_gamma"
+"""In money by each fund, and each pair of funds, where accounts have their own mixes."""
 BY_INDEX = ("delta", "gamma", "vega")
 DEFAULT_KEY_RATES = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
 

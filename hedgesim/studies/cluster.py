@@ -95,7 +95,8 @@ def _has_workers(client: Any) -> bool:
 
 
 def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
-    run, packed, pending = uuid.uuid4().hex, {}, {}
+    run, packed = uuid.uuid4().hex, {}
+    pending: dict[Any, Job] = {}
     with warnings.catch_warnings():
         # A plan is sent as a task, not scattered, so that it outlives the worker that holds it.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -104,7 +105,15 @@ def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
             if name not in packed:
                 packed[name] = client.submit(bytes, _pack(job.plan), key=name)
             arguments = packed[name], f"{run}{id(job.plan)}", job.block, job.where, _versions()
-            pending[client.submit(_work, *arguments, key=f"block-{run}-{job.key}")] = job
+            pending[
+                client.submit(
+                    _work,
+                    *arguments,
+                    job.ticks,
+                    key=f"block-{run}-{job.key}",
+                    priority=-len(pending),
+                )
+            ] = job
     return pending
 
 
@@ -152,7 +161,9 @@ def _packages() -> str:
     return ", ".join(f"{name} {metadata.version(name)}" for name in _MUST_MATCH)
 
 
-def _work(packed: bytes, name: str, block: Block, where: str, versions: str) -> Output | str:
+def _work(
+    packed: bytes, name: str, block: Block, where: str, versions: str, ticks: range | None = None
+) -> Output | str:
     """Return a block's output, or what is wrong: Dask cannot always send an exception back."""
     if versions != _versions():
         return f"a worker has {_versions()}, but this machine has {versions}"
@@ -167,7 +178,7 @@ def _work(packed: bytes, name: str, block: Block, where: str, versions: str) -> 
                 " packages, and any module that a plug-in imports, on every machine"
             )
     try:
-        return work(Job(0, plan, block, where))
+        return work(Job(0, plan, block, where, ticks))
     except InputError as error:
         return str(error)
     except MemoryError:

@@ -83,9 +83,9 @@ def _facts(scenario: Scenario, engines: Sequence[Engine]) -> Facts:
         lives += [
             m for t in (book.mortality, book.assumed_mortality) if t for m in (t.male, t.female)
         ]
-    parts = [
-        p for whole in (scenario.behaviour, scenario.assumed.behaviour) for _, p in whole.parts()
-    ]
+    behaviours = [scenario.behaviour, scenario.assumed.behaviour]
+    behaviours += [*book.behaviour.values(), *book.assumed_behaviour.values()] if book else []
+    parts = [p for whole in behaviours for _, p in whole.parts()]
     funds = [*scenario.funds.values(), *([scenario.fund] if scenario.fund else [])]
     is_drawn = any(fund.tracking_error and not fund.history for fund in funds)
     is_drawn |= scenario.simulation.lives != "pooled" or scenario.mortality.stochastic

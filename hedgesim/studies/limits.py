@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from hedgesim.core.errors import InputError, naming
+from hedgesim.studies.forecast import date_spans
 from hedgesim.studies.planning import Planned, block_size
 from hedgesim.studies.study import Study
 
@@ -17,6 +18,7 @@ MOST_POLICY_STEPS = 1e14
 MOST_GENERATED_ROWS = 10_000_000_000
 # Bytes, rounded up from measured runs.
 _PROCESS, _PATH_ROW, _LEDGER_ROW, _ENTRY = 300e6, 200, 1500, 250
+_BOOK_ENTRY = 1500
 _ENGINE_PATH, _REFINED_ENGINE_PATH = 300, 100
 _LEAST_ROW = {".parquet": 8, ".csv": 30}
 """Bytes on disk, rounded down, so that a file that would fit is never refused."""
@@ -32,9 +34,10 @@ def check_size(planned: list[Planned], workers: int) -> float:
         kept += results * (
             item.paths * _PATH_ROW + plan.ledger_paths * plan.times.size * _LEDGER_ROW
         )
-        block = max(block, min(block_size(policies), item.paths) * (policies + results) * _ENTRY)
+        each = _BOOK_ENTRY if item.opening else _ENTRY
+        block = max(block, min(block_size(policies), item.paths) * (policies + results) * each)
         engines += plan.business.size()
-    processes = min(workers, sum(item.paths for item in planned))
+    processes = min(workers, sum(len(date_spans(item)) or item.paths for item in planned))
     needed = _PROCESS + kept + engines + processes * (block + engines * (processes > 1))
     estimate = f"It would take {steps:.2g} policy-steps and about {needed / 1e9:,.1f} GB of memory"
     _check_paths("simulation.paths", max(item.paths for item in planned), estimate)
@@ -52,6 +55,10 @@ def check_engines(study: Study) -> None:
     for variant in study.variants:
         settings = variant.scenario.engine
         if settings.paths is None:
+            continue
+        if variant.scenario.book or settings.name == "seriatim":  # it keeps no scenario
+            with naming(study.where(variant)):
+                _check_paths("engine.paths", settings.paths, "Lower it")
             continue
         # Sobol points come in powers of two, and refinement doubles those of some engines.
         each = max(_ENGINE_PATH, _REFINED_ENGINE_PATH * 2.0**settings.refinement)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -27,7 +28,7 @@ from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies import cautions
 from hedgesim.studies.idle import warn_of_idle_keys, warn_of_unpriced_keys
 from hedgesim.studies.pricing import Setting, lineup_of, open_contract
-from hedgesim.studies.quote import Quote, first_day, quote_contract, with_factors
+from hedgesim.studies.quote import Quote, estimates_of, first_day, quote_contract, with_factors
 from hedgesim.studies.scenario import Scenario
 from hedgesim.studies.selling import sell
 from hedgesim.studies.stressing import shocks_of
@@ -35,7 +36,7 @@ from hedgesim.studies.study import Study, Variant
 from hedgesim.studies.trials import OwnModelTrials
 
 if TYPE_CHECKING:
-    from hedgesim.studies.book.opening import OpenBook
+    from hedgesim.studies.book.opening import Start
 
 DEFAULT_PATHS = 10_000
 # Block sizes decide the random numbers, so they never depend on the workers or on what is kept.
@@ -53,6 +54,8 @@ class Planned:
     paths: int
     engines: Sequence[Engine]
     exhibits: dict[str, pd.DataFrame] = field(default_factory=dict)
+    opening: MarketState | None = None
+    """The first day's market, for a book."""
 
     def blocks(self) -> Iterator[tuple[Plan, Block]]:
         seed, first = self.variant.scenario.simulation.seed, 0
@@ -97,15 +100,19 @@ def plan_study(study: Study) -> list[Planned]:
     return planned
 
 
-def quote_scenario(scenario: Scenario, changed: Collection[str] = ()) -> Quote:
-    """`changed` has the dotted keys that the user set for this call."""
+def quote_scenario(
+    scenario: Scenario, changed: Collection[str] = (), policies: Path | None = None
+) -> Quote:
+    """`changed` has the dotted keys set for this call, and `policies` is a file to write."""
     if scenario.contract is None:
-        opened = _open_book(scenario, greeks=True)
+        (opened,) = _open_book(scenario, True, policies)
         warn_of_unpriced_keys(scenario, opened.book.engines, changed)
         return opened.quote
+    if policies:
+        raise InputError("only a [book] has policies to write, and this is one [contract]")
     contract = open_contract(scenario, scenario.contract)
     setting, world = (
-        Setting(scenario, lineup_of(scenario, [contract])),
+        Setting(scenario, lineup_of(scenario, contract)),
         scenario.market.worlds(contract.years)[0],
     )
     assumed, state = setting.opening(world, contract.age)
@@ -116,28 +123,32 @@ def quote_scenario(scenario: Scenario, changed: Collection[str] = ()) -> Quote:
     groups = [Group(share, e.basis.behaviour, e, None, None) for share, e in engines]
     sale = Sale(basis.contract, groups, basis.mortality, UNSCALED, None, scenario.step, None)
     accounts = basis.contract.size if contract.has_account else None
-    return with_factors(quote, first_day(sale, basis, world.calendar, state), accounts)
+    day = first_day(sale, basis, world.calendar, state)
+    return with_factors(quote, day, accounts, estimates_of(engines, state))
 
 
-def _open_book(scenario: Scenario, greeks: bool) -> "OpenBook":
+def _open_book(scenario: Scenario, is_price: bool, policies: Path | None = None) -> list["Start"]:
     from hedgesim.studies.book.opening import open_book  # its kernels take a moment to import
 
     assert scenario.book is not None
-    return open_book(scenario, scenario.book, greeks)
+    return open_book(scenario, scenario.book, is_price, policies)
 
 
 def _plan_variant(variant: Variant) -> Planned:
     scenario = variant.scenario
     if scenario.contract is None:
-        opened = _open_book(scenario, greeks=False)
-        plans = [_plan(opened.setting, opened.world, opened.book, opened.basis, opened.state)]
+        starts = _open_book(scenario, False)
+        plans = [_plan(s.setting, s.world, s.book, s.basis, s.state) for s in starts]
         _say_if_cut_short(scenario, plans)
-        paths = _paths(scenario, [opened.world])
-        return Planned(variant, plans, [opened.quote], paths, opened.book.engines, opened.exhibits)
+        paths, quotes = _paths(scenario, [s.world for s in starts]), [s.quote for s in starts]
+        first = starts[0]
+        return Planned(
+            variant, plans, quotes, paths, first.book.engines, first.exhibits, first.state
+        )
     contract = open_contract(scenario, scenario.contract)
     worlds = scenario.market.worlds(contract.years)
     paths = _paths(scenario, worlds)
-    setting, plans, quotes = Setting(scenario, lineup_of(scenario, [contract])), [], []
+    setting, plans, quotes = Setting(scenario, lineup_of(scenario, contract)), [], []
     for world in worlds:
         assumed, state = setting.opening(world, contract.age)
         engines = setting.engines(contract, assumed, state)

@@ -131,6 +131,8 @@ RANGES: dict[str, Range] = {
 _GUARANTEE = Range(0.2, 5)
 # These tables hold the same keys as another.
 _LIKE = {"assumed.": "", "book.mortality.": "mortality.", "book.assumed_mortality.": "mortality."}
+_BY_PRODUCT = {"book.products.": "contract."}
+_BY_PRODUCT |= dict.fromkeys(("book.behaviour.", "book.assumed_behaviour."), "behaviour.")
 
 
 def check_plausible(scenario: Scenario) -> None:
@@ -193,7 +195,7 @@ def _numbers(held: object, key: str, general: str) -> Iterator[tuple[str, str, f
                 yield from _numbers(value, key + step, general + step)
     elif isinstance(held, Mapping):
         for name, value in held.items():
-            inner = "contract." if general == "book.products." else f"{general}{name}."
+            inner = _BY_PRODUCT.get(general, f"{general}{name}.")
             yield from _numbers(value, f"{key}{name}.", inner)
     elif isinstance(held, list | tuple):
         for value in held:

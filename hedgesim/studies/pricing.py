@@ -1,6 +1,6 @@
 """From a scenario to the hedger's basis, the opening market, and a priced contract."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,21 +35,12 @@ def open_contract(scenario: Scenario, contract: Contract) -> Contract:
     return contract.for_life(lambda: max(model.lifespan(contract.age) for model in models))
 
 
-def lineup_of(scenario: Scenario, contracts: Iterable[Contract]) -> Lineup | None:
-    """Return the funds that the accounts are in, unless they follow the first index."""
-    choices = [contract.fund_choice for contract in contracts]
-    if not scenario.funds and not any(allocation for allocation, _ in choices):
+def lineup_of(scenario: Scenario, contract: Contract) -> Lineup | None:
+    """Return the funds that the account is in, unless it follows the first index."""
+    allocation, rebalanced = contract.fund_choice
+    if not scenario.funds and not allocation:
         return scenario.fund.as_lineup() if scenario.fund else None
-    lineup = Lineup.of(scenario.funds, *choices[0])
-    if scenario.book and (lineup.drifts or any(choice != choices[0] for choice in choices)):
-        raise InputError("a book's products need one allocation, with rebalance_funds = true")
-    if lineup.drifts:
-        notes.warn(
-            "the account's shares in its funds drift, but the guarantee is valued as if they were"
-            " kept, at today's in history and else at the first day's. That overstates it where the"
-            " funds' volatilities differ: set contract.rebalance_funds if they are kept"
-        )
-    return lineup
+    return Lineup.of(scenario.funds, allocation, rebalanced)
 
 
 @dataclass(frozen=True)
@@ -153,4 +144,13 @@ def alike(one: Any, other: Any) -> bool:
 
 
 def engine_for(basis: Basis) -> Engine:
-    return choose_engine(basis)(basis)
+    engine, paths = choose_engine(basis), basis.settings.paths
+    if engine.simulates and paths and paths < engine.least_paths:
+        raise InputError(f"engine.paths is {paths}, but {engine.name} needs {engine.least_paths:,}")
+    if basis.funds and basis.funds.drifts and not engine.follows_drift:
+        notes.warn(
+            f"the account's shares in its funds drift, but engine {engine.name} values the"
+            " guarantee as if they were kept, at today's in history and else at the first day's."
+            " That overstates it where the funds' volatilities differ"
+        )
+    return engine(basis)

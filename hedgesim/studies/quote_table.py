@@ -21,16 +21,28 @@ def quote_rows(quote: "Quote") -> list[list[str]]:
         if error is not None:
             rows.append([name, f"{error:.2g}"])
     rows = [[*row, ""] for row in rows]
+
+    def with_error(unit: str, table: str, key: str) -> str:
+        error = quote.standard_errors.get(table, {}).get(key)
+        return unit if error is None else f"{unit}; standard error {error:,.2g}"
+
     for name, value in quote.greeks.items():
-        unit = quote.units.get(name, "")
+        unit = with_error(quote.units.get(name, ""), "greeks", name)
         if isinstance(value, list):
             rows += [[f"{name}, regime {k}", f"{x:.6g}", unit] for k, x in enumerate(value, 1)]
         else:
             rows.append([name.replace("_", " "), f"{value:.6g}", unit])
-    for index, delta in quote.deltas.items():
-        rows.append([f"delta to {index}", f"{delta:,.6g}", "money, for a move of 100%"])
-    for key, dv01 in quote.dv01.items():
-        rows.append([f"DV01 at {key} years", f"{dv01:,.6g}", "money, for a fall of 1 bp"])
+    for table, label, unit in (
+        ("deltas", "delta to {}", "money, for a move of 100%"),
+        ("dv01", "DV01 at {} years", "money, for a fall of 1 bp"),
+        ("vegas", "vega to {}", quote.units.get("vega", "")),
+    ):
+        for key, figure in getattr(quote, table).items():
+            rows.append([label.format(key), f"{figure:,.6g}", with_error(unit, table, key)])
+    for name, product in quote.products.items():
+        error = product.get("standard_error")
+        note = "" if error is None else f"standard error {error:,.2g}"
+        rows.append([f"net liability of {name}", _figure(product["net_liability"]), note])
     return [*rows, ["engine", quote.engine, ""]]
 
 

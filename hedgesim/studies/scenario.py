@@ -215,6 +215,8 @@ class Scenario(Spec):
         return self
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
+        if self.book and self.book.has_fund_columns:
+            return {}
         contracts = self.book.products.values() if self.book else [self.contract]
         held = {name for c in contracts if c for name in c.fund_choice[0] or self.funds}
         unheld = (f"funds.{name}" for name in self.funds if name not in held)

@@ -20,6 +20,7 @@ import loky
 import psutil
 
 from hedgesim.core.errors import InputError, naming
+from hedgesim.simulation.ahead import value_dates
 from hedgesim.simulation.loop import run_block
 from hedgesim.simulation.output import Output
 from hedgesim.simulation.plan import Plan
@@ -32,10 +33,13 @@ class Job(NamedTuple):
     block: Block
     where: str
     """What messages call its variant."""
+    ticks: range | None = None
+    """In place of running the block: the dates to value ahead of that."""
 
     @property
     def key(self) -> str:
-        return f"{self.variant}-{self.block.number}"
+        dates = "" if self.ticks is None else f"-from-{self.ticks.start}"
+        return f"{self.variant}-{self.block.number}{dates}"
 
 
 Finished: TypeAlias = Generator[tuple[Job, Output], None, None]
@@ -50,6 +54,8 @@ def cores() -> int:
 
 def work(job: Job) -> Output:
     with naming(job.where):
+        if job.ticks is not None:
+            return value_dates(job.plan, job.block, job.ticks)
         return run_block(job.plan, job.block)
 
 

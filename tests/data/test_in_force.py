@@ -43,7 +43,7 @@ def read(write):
         ("rider_fee_bps", 90, "", "rider_fee", 0.009),
         ("Rider fee (% per month)", 0.075, "", "rider_fee", 0.009),
         ("Rider fee (% p.a.)", 0.9, "", "rider_fee", 0.009),
-        ("Issue age (months)", 725, "issue_age", "age", 60),
+        ("Issue age (months)", 725, "issue_age", "age", 725 / 12),
         ("Entry age (next birthday)", 61, "issue_age", "age", 60),
         ("Age (at issue)", 60, "issue_age", "age", 60),
     ],

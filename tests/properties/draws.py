@@ -81,7 +81,7 @@ class Draw:
     def _market(self):
         rate, volatility = self.between(-0.01, 0.06), self.between(0.1, 0.3)
         rates = {"rate": rate}
-        if not self.is_book and self.chance(0.5):
+        if self.chance(0.5):
             rates = {"curve": {"zero": {1: rate, 2: rate + 0.01, 5: rate + 0.015}}}
         paid = {"dividend_yield": self.pick(0.0, 0.02)}
         other = {"frame": OTHER, "total_return": True, "volatility": 0.25}
@@ -186,7 +186,7 @@ class Draw:
         second = {"other": 0.9} if self.has_two_indices else {}
         self.contract |= {
             "allocation": {"a": 0.7, "b": 0.3},
-            "rebalance_funds": self.is_book or self.chance(0.7),
+            "rebalance_funds": self.chance(0.7),
         }
         return {
             "funds": {

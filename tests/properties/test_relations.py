@@ -88,7 +88,8 @@ def test_a_book_of_one_is_the_contract(seed):
     if table.get("behaviour", {}).get("model") == "optimal":
         table["behaviour"] = "static"  # a choice at the boundary would tip on the grids' errors
     table["hedge"] = [{"name": "first", "strategy": "delta", "rebalance": "monthly"}]
-    assert_same(lines(Draw.as_book(table, [START])), lines(table), 0.05)
+    book = Draw.as_book(table, [START]) | {"engine": {"name": "pde"}}  # which has no sampling error
+    assert_same(lines(book), lines(table), 0.05)
 
 
 def test_a_stress_of_zero_is_none(seed):

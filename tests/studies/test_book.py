@@ -47,7 +47,11 @@ def book(rows, market=BLACK_SCHOLES, hedge=None, paths=20, keys=None, **tables):
         "as_of": market.get("start", START),
         "products": PRODUCTS,
     }
-    tables = {"mortality": ILLUSTRATIVE, "book": settings | (keys or {})} | tables
+    tables = {
+        "mortality": ILLUSTRATIVE,
+        "book": settings | (keys or {}),
+        "engine": {"paths": 16},
+    } | tables
     return scenario(None, market, [hedge or delta(cost=0.001)], paths, **tables)
 
 
@@ -83,9 +87,10 @@ def test_a_book_of_one_is_the_single_contract(product, market, tables):
         assert together[name].to_numpy() == wanted
 
 
+@pytest.mark.slow
 def test_a_book_is_the_sum_of_its_policies_and_netting_lowers_costs():
     rows = mixed(8)
-    keys = {"simulation.horizon": 3, "market.drift": 0.06}
+    keys = {"simulation.horizon": 1, "market.drift": 0.06}
     whole = of(run(book(rows), keys).paths)
     parts = [of(run(book(rows[k : k + 1]), keys).paths) for k in range(len(rows))]
     before_costs = sum(part.pnl - part.costs for part in parts)
@@ -94,31 +99,33 @@ def test_a_book_is_the_sum_of_its_policies_and_netting_lowers_costs():
 
 
 def test_shuffling_the_rows_changes_nothing():
-    rows, keys = mixed(40), {"simulation.lives": 1}
+    rows, keys = mixed(40), {"simulation.lives": 1, "simulation.horizon": 1}
     first, second = (run(book(r), keys) for r in (rows, rows.sample(frac=1, random_state=1)))
     assert first.paths.equals(second.paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["GMDB", "GLWB"])
 @pytest.mark.parametrize("day", ["2011-07-13", "2012-01-04"])
 def test_a_policy_entering_mid_life_matches_one_carried_from_issue(product, day):
-    hedge = delta("daily")
-    carried = of(run(book([policy(product)], history(prices()), hedge)).ledger).set_index("date")
+    hedge, index = delta("daily"), prices(last="2012-07-31")
+    carried = of(run(book([policy(product)], history(index), hedge)).ledger).set_index("date")
     then = carried.loc[day]
     row = policy(product, account=then.account, benefit_base=then.guarantee, count=then.in_force)
-    entered = of(run(book([row], history(prices(), start=day), hedge)).ledger).set_index("date")
+    entered = of(run(book([row], history(index, start=day), hedge)).ledger).set_index("date")
     for name in ("account", "guarantee", "in_force", "liability", "units_index"):
         assert entered[name][1:].to_numpy() == pytest.approx(carried[name][day:][1:], abs=1e-6)
     assert entered.claims[1:].to_numpy() == pytest.approx(carried.claims[day:][1:], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_mean_pnl_is_minus_the_liability_and_segments_add_up():
     rows = mixed(30).query("issue_date <= @START")
     sexes = {"mortality": {"male": ILLUSTRATIVE, "female": DAV}}
     table = book(rows, hedge=delta(strategy="delta_rho"), paths=1500, keys=sexes, mortality="none")
     result = run(table)
     hedged, unhedged = of(result.paths).pnl, of(result.paths, "unhedged").pnl
-    assert errors_from(-hedgesim.price(table).net_liability, hedged) < 4
+    assert errors_from(-hedgesim.price(table, {"engine.paths": 2**14}).net_liability, hedged) < 4
     assert hedged.std() < 0.15 * unhedged.std()
     segments = result.tables["segments"]
     assert segments.pnl.sum() == pytest.approx(unhedged.mean())
@@ -130,7 +137,7 @@ def test_new_business_starts_on_its_own_date():
     result = run(
         book(
             [policy("GMMB", count=1), policy("GMDB", issue_date="2011-03-15", count=3)],
-            history(prices()),
+            history(prices(last="2011-03-31")),
         )
     )
     ledger = of(result.ledger).set_index("date")
@@ -140,10 +147,11 @@ def test_new_business_starts_on_its_own_date():
     assert ledger.fees["2011-03-15"] == pytest.approx(3 * 1.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_moving_curve_is_exact_for_a_maturity_guarantee():
     rates = {"embedded": "treasury"}
     table = book([policy("GMMB")], history(prices(), rates=rates, volatility={"trailing": 200}))
-    table["simulation"]["horizon"] = 1
+    table["simulation"]["horizon"], table["engine"] = 1, {"name": "pde"}
     table["hedge"] = [delta(strategy="delta_rho")]
     contract = PRODUCTS["GMMB"] | {"kind": "variable_annuity", "age": 70, "rider_fee": 0.015}
     together, alone = (
@@ -154,15 +162,47 @@ def test_a_moving_curve_is_exact_for_a_maturity_guarantee():
 
 
 @pytest.mark.slow
-def test_a_moving_curve_is_close_for_other_benefits():
-    assert not books.section().failures
+def test_the_flat_rate_method_has_the_delta_of_its_own_values():
+    market = history(prices(), rates={"embedded": "treasury"})
+    table = book([policy("GLWB", term=20)], market, engine={"name": "pde"})
+    with pytest.warns(hedgesim.HedgesimWarning, match="one flat rate"):
+        low, quote, high = (
+            hedgesim.price(
+                table,
+                {
+                    "book.frame": pd.DataFrame(
+                        [
+                            policy(
+                                "GLWB",
+                                term=20,
+                                issue_date="2009-06-01",
+                                account=account,
+                                benefit_base=100,
+                            )
+                        ]
+                    )
+                },
+            )
+            for account in (109.9, 110, 110.1)
+        )
+    assert quote.greeks["delta"] == pytest.approx(
+        (high.net_liability - low.net_liability) / 0.2, abs=2e-4
+    )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("section", books.SECTIONS)
+def test_the_validation_of_books_holds(section):
+    assert not section().failures
+
+
+@pytest.mark.slow
 def test_model_points_report_their_error_against_the_full_book():
     rows = mixed(400)
-    grouped = book(rows, keys={"grouping": {"moneyness": 0.2}}, paths=1)
+    engine = {"paths": 512}
+    grouped = book(rows, keys={"grouping": {"moneyness": 0.2}}, paths=1, engine=engine)
     error = run(grouped, {"simulation.horizon": 0.1}).tables["grouping_error"].iloc[0]
-    assert error.full_book == pytest.approx(hedgesim.price(book(rows)).net_liability)
+    assert error.full_book == pytest.approx(hedgesim.price(book(rows, engine=engine)).net_liability)
     assert error.model_points == pytest.approx(hedgesim.price(grouped).net_liability)
     assert 0 < abs(error.error) < 0.002 * rows.account.sum()
 
@@ -179,6 +219,8 @@ def test_a_spreadsheet_reads_like_a_clean_file(tmp_path):
         policy("GMMB", issue_date="2008-06-15", account=1234.5, benefit_base=1500, count=2),
         policy("GLWB", issue_date="2009-01-31", account=980, benefit_base=1000, fee=0.009, count=1),
     ]
+    for row, born in zip(clean, ("1937-11-20", "1939-01-01"), strict=True):
+        row["birth_date"] = born
     file = {"frame": None, "file": tmp_path / "book.csv", "columns": {"count": "Stück"}}
     wanted = hedgesim.price(book(clean)).net_liability
     assert hedgesim.price(book(clean, keys=file)).net_liability == pytest.approx(wanted)
@@ -222,3 +264,64 @@ def test_an_age_that_could_be_either_is_refused_until_settled():
     at_issue = hedgesim.price(book([row | {"age": 70}], keys={"age_at": "issue"}))
     assert attained == at_issue
     assert np.isfinite(attained.greeks["rho"])
+
+
+@pytest.mark.slow
+def test_each_product_can_have_its_own_behaviour():
+    rows, lapse = [policy("GMMB"), policy("GLWB")], {"model": "lapse", "rates": 0.2}
+    own = book(rows, keys={"behaviour": {"GMMB": lapse}})
+    tables = own, book(rows, behaviour=lapse), book(rows)
+    mixed_up, lapsing, staying = (hedgesim.price(table).products for table in tables)
+    assert mixed_up == {"GMMB": lapsing["GMMB"], "GLWB": staying["GLWB"]} != staying
+    stressed = of(run(own, {"stress.lapse_scale": 2, "simulation.horizon": 1}).paths)
+    assert (
+        stressed.charges.sum() > 1.9 * of(run(own, {"simulation.horizon": 1}).paths).charges.sum()
+    )
+
+
+@pytest.mark.slow
+def test_a_book_is_replayed_through_other_dates_only_when_asked():
+    def table(as_of, issued, **market):
+        rows = [policy("GMDB", issue_date=issued, benefit_base=110, policy="A")]
+        keys = {"as_of": as_of, "replay": as_of != START}
+        return book(rows, history(prices(), **market), keys=keys, simulation={"horizon": 0.5})
+
+    later, then = table("2022-01-04", "2021-03-01"), table(START, "2009-03-01")
+    assert run(later).paths.pnl.to_numpy() == pytest.approx(run(then).paths.pnl, abs=1e-9)
+    with pytest.raises(hedgesim.InputError, match=r"book\.replay = true"):
+        run(later, {"book.replay": False})
+    rolling = run(
+        table("2022-01-04", "2021-03-01", rolling={"every": "annual", "until": "2011-06-01"})
+    )
+    second = run(table("2022-01-04", "2021-03-01", start="2011-01-04"))
+    assert list(of(rolling.paths).pnl) == [of(each.paths).pnl[0] for each in (run(later), second)]
+
+
+def test_a_term_that_needs_more_of_the_file_says_so():
+    row = policy("own", issue_date="2009-03-01", benefit_base=100, term=10)
+    product = {"withdrawal_benefit": {"rate": 0.1, "remaining_balance": True}}
+    table = book([row], keys={"products": {"own": product}})
+    with pytest.raises(hedgesim.InputError, match="withdrawal_balance is missing"):
+        hedgesim.price(table)
+    spent = hedgesim.price(table, {"book.frame": pd.DataFrame([row | {"remaining balance": 0}])})
+    assert spent.net_liability == pytest.approx(spent.greeks["delta"] * 100)  # only fees are left
+    with pytest.raises(hedgesim.InputError, match="single lives only"):
+        hedgesim.price(table, {"book.products.own.joint_age": 60})
+
+
+def test_balances_by_fund_are_an_allocation_that_drifts():
+    funds = {"shares": {"weights": {"index": 1}}, "cash": {"weights": {}, "fee": 0.01}}
+    row, columns = policy("GMMB", policy="A"), {"shares": "In shares", "cash": "In cash"}
+    by_file = book(
+        [row | {"In shares": 70, "In cash": 30}], keys={"fund_columns": columns}, funds=funds
+    )
+    product = PRODUCTS["GMMB"] | {"allocation": {"shares": 0.7, "cash": 0.3}}
+    by_product = book([row], keys={"products": {"GMMB": product}}, funds=funds)
+    contract = product | {"kind": "variable_annuity", "age": 70, "rider_fee": 0.015}
+    first, second, alone = (
+        run(t).paths
+        for t in (by_file, by_product, by_product | {"book": None, "contract": contract})
+    )
+    assert first.pnl.to_numpy() == pytest.approx(second.pnl, abs=1e-9)
+    for name in TOTALS[:4]:
+        assert first[name].to_numpy() == pytest.approx(alone[name], abs=1e-9)

@@ -67,7 +67,7 @@ def test_the_memory_check_keeps_to_ulimit():
 
 
 def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(api, "price", lambda *arguments: np.empty(2**59))
+    monkeypatch.setattr(api, "price", lambda *_, **keys: np.empty(2**59))
     with pytest.raises(SystemExit) as stop:
         main(["price", "peak-2000"])
     assert stop.value.code == 1

@@ -1,5 +1,7 @@
 """The PDE engine for a product in a book: one surface for each kind of policy.
 
+It is for holders who weigh their actions, and for regimes, which the seriatim engine cannot value.
+
 A surface is solved on a flat rate, so that policies of any issue date can share it. Where history
 moves the curve or the volatility, surfaces are solved on a lattice of both, as far as history has
 gone, and each policy is read from the parabola through the nearest three, at its own flat rate.
@@ -19,19 +21,20 @@ from hedgesim.markets.lognormal import LognormalMarket
 from hedgesim.mortality.base import Mortality
 from hedgesim.numerics.arrays import Array, Integers, Values
 from hedgesim.numerics.jit import kernel
-from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pde.dynamics import TYPICAL_TERM, Dynamics
 from hedgesim.pricing.pde.flat_rates import FlatRates
 from hedgesim.pricing.pde.grid import Grid, Surface, free_riders
 from hedgesim.pricing.pde.solve import Resolution, solve
 from hedgesim.pricing.pde.stack import Rows, Stack, add_up
+from hedgesim.pricing.portfolio import BookEngine
 from hedgesim.state.calendar import INSTANT
 from hedgesim.state.market import MarketState
 from hedgesim.state.sensitivity import Greeks
 
 _RATE_STEP, _VOLATILITY_FACTOR, _LEAST_VOLATILITY = 0.01, 1.25, 0.01
 _RATE_BUMP, _VOLATILITY_BUMP = 5e-4, 2e-3
+_MONEYNESS_BUMP = 1e-4
 _TIMES_A_YEAR = 17
 _LATTICE_BYTES = 400e6
 
@@ -53,15 +56,18 @@ class Lattice:
     volatility: bool = False
 
 
-class BookEngine(Engine):
+class PdeBookEngine(BookEngine):
     name = "pde"
     greeks = ("value", "delta", "gamma", "rho", "vega")
 
-    def __init__(self, basis: Basis, kinds: Sequence[Kind], lattice: Lattice, level: int) -> None:
+    def __init__(
+        self, basis: Basis, kinds: Sequence[Kind], kind_of: Integers, lattice: Lattice, level: int
+    ) -> None:
+        """`kind_of` is by policy."""
         super().__init__(basis)
         assert isinstance(basis.market, LognormalMarket)
         self._model = basis.market
-        self.kinds, self.lattice, self.level = kinds, lattice, level
+        self.kinds, self.kind_of, self.lattice, self.level = kinds, kind_of, lattice, level
         rules = kinds[0].contract.rules()
         self.leader, self.free = next(iter(rules.riders)), next(iter(free_riders(rules)), None)
         self._terms = np.array([kind.contract.years for kind in kinds])
@@ -72,43 +78,53 @@ class BookEngine(Engine):
     def refusal(cls, basis: Basis) -> str | None:
         assert isinstance(basis.contract, VariableAnnuity)
         if not isinstance(basis.market, LognormalMarket):
-            return "a book is valued under assumed.market black_scholes or regime_switching"
-        if basis.settings.name not in (None, cls.name):
-            return "a book is valued by the pde engine"
+            return "it needs assumed.market black_scholes or regime_switching"
         if not basis.contract.riders:
             return "it has no guarantee"
         if len(free_riders(basis.contract.rules())) > 1:
             return "a product in a book can have at most two independent benefit bases"
         return None
 
-    def under(self, basis: Basis) -> "BookEngine":
-        twin = BookEngine(basis, self.kinds, self.lattice, self.level)
+    def under(self, basis: Basis) -> "PdeBookEngine":
+        twin = PdeBookEngine(basis, self.kinds, self.kind_of, self.lattice, self.level)
         if not self._model.switches:  # its surfaces then depend only on a rate and a volatility
             twin._stacks, twin._solved_rates = self._stacks, self._solved_rates
         return twin
 
     def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
-        """Return the value of each entry of a policy, which has its own time and kind."""
         size = exposure.account.size
-        base, second = exposure.bases[self.leader], exposure.bases[self.free or self.leader]
-        regime = np.broadcast_to(market.factors.get("regime", 0), size).astype(np.int64)
-        assert exposure.kind is not None
-        columns = np.ones((size, 1)), exposure.account[:, None], base[:, None], second[:, None]
-        keys = exposure.kind, np.asarray(exposure.time), np.arange(size)
-        rows = Rows(*keys, *columns, regime[:, None])
-        return {"value": self.totals(rows, market, ("value",), size)["value"][:, 0]}
+        rows = self._rows(exposure, np.ones(size), market, 1)._replace(into=np.arange(size))
+        return {"value": self._sums(rows, market, ("value",), size)["value"][:, 0]}
 
     def totals(
-        self, rows: Rows, market: MarketState, greeks: Collection[str], count: int
+        self, exposure: PolicyState, in_force: Array, market: MarketState, greeks: Collection[str]
     ) -> Greeks:
-        """Return `count` totals on each path. `delta` and `gamma` are by the log of the account.
+        found = self._sums(self._rows(exposure, in_force, market, market.paths), market, greeks, 1)
+        powers = {"delta": 1, "gamma": 2}
+        return {name: sums[0] / market.index ** powers.get(name, 0) for name, sums in found.items()}
 
-        Policies with a negative time have not been sold yet, and count for nothing.
-        """
+    def _rows(
+        self, exposure: PolicyState, in_force: Array, market: MarketState, width: int
+    ) -> Rows:
+        """Return the entries in rows that share a policy and a time."""
+        assert exposure.kind is not None
+        kind, time = (
+            self.kind_of[exposure.kind[::width]],
+            np.array(np.asarray(exposure.time)[::width]),
+        )
+        bases = (exposure.bases[name] for name in (self.leader, self.free or self.leader))
+        regime = np.resize(market.factors.get("regime", 0), in_force.size).astype(np.int64)
+        amounts = (x.reshape(-1, width) for x in (in_force, exposure.account, *bases))
+        lives, account, base, second = amounts
+        into, regimes = np.zeros(kind.size, np.int64), regime.reshape(-1, width)
+        return Rows(kind, time, into, lives, account, base, second, regimes)
+
+    def _sums(self, rows: Rows, market: MarketState, greeks: Collection[str], count: int) -> Greeks:
+        """Return `count` totals on each path. `delta` and `gamma` are by the log of the account."""
         live = _live(rows.time, rows.kind, self._terms)
         rates, volatility = self._conditions(rows, market)
 
-        def total(by_rate: bool, by_volatility: bool) -> Array:
+        def total(by_rate: bool, by_volatility: bool, live: Array = live) -> Array:
             sums = np.zeros((count, 3, rows.account.shape[1]))
             for level, scale in self._volatility_nodes(volatility, by_volatility):
                 for rate, weights in self._rate_nodes(rates, live, by_rate):
@@ -118,6 +134,13 @@ class BookEngine(Engine):
         found: Greeks = {}
         if not set(greeks) <= {"rho", "vega"}:
             found |= zip(self.greeks, total(False, False).swapaxes(0, 1), strict=False)
+        if self.lattice.rates and {"delta", "gamma"}.intersection(greeks):
+            # A policy's flat rate moves with its account, and its value with that rate.
+            higher = rows._replace(account=rows.account * math.exp(_MONEYNESS_BUMP))
+            slopes = (self._conditions(higher, market)[0] - rates) / _MONEYNESS_BUMP
+            through_rate = total(True, False, live * slopes)
+            found["delta"] += through_rate[:, 0]
+            found["gamma"] += 2 * through_rate[:, 1] - through_rate[:, 0]
         for name in {"rho", "vega"}.intersection(greeks):
             found[name] = total(name == "rho", name == "vega")[:, 0]
         return found
@@ -131,7 +154,7 @@ class BookEngine(Engine):
         if not self.lattice.rates or rows.account.shape[1] > 1:
             raise InputError(
                 "a book's pde engine follows a sloping curve, and gives key rates, only in history"
-                " on a curve of several tenors"
+                " on a curve of several tenors: the seriatim engine does so everywhere"
             )
         ratio = rows.account[:, 0] / np.maximum(rows.base[:, 0], 1e-300)  # history has one path
         return self._flat_rates.on(curve, rows.kind, rows.time, ratio), volatility
@@ -149,7 +172,7 @@ class BookEngine(Engine):
         elif live.any():
             nearest = np.rint(rates / _RATE_STEP)
             weights = _parabola(rates / _RATE_STEP - nearest, slope) * live
-            used = nearest[live > 0]
+            used = nearest[live != 0]
             for node in range(int(used.min()) - 1, int(used.max()) + 2):
                 own = np.sum([weights[k] * (nearest == node + 1 - k) for k in range(3)], axis=0)
                 yield node * _RATE_STEP, own / (_RATE_STEP if slope else 1)

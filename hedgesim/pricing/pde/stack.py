@@ -72,7 +72,6 @@ class Rows(NamedTuple):
     second_base: Array
     """That of the rider with an axis of its own, if there is one."""
     regime: Integers
-    """It has one row if all policies share it."""
 
 
 def add_up(stack: Stack, rows: Rows, weights: Array, totals: Array) -> None:

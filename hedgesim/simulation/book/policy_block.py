@@ -1,23 +1,26 @@
 """One product's policyholders who behave alike, on a block of paths.
 
-Policies with an event today are taken out as a single row of entries, one for each policy and
-path, and go through the same `Cohort` and `Accounts` as a single contract does.
+They are one `Accounts`, with an entry for each policy and path, which follows the market as one
+contract's does. Policies with a date of their own are taken out, and go through the same `Cohort`.
 """
 
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from hedgesim.contracts.accounts import Accounts
-from hedgesim.contracts.base import CASH_FLOWS
+from hedgesim.contracts.base import CASH_FLOWS, Stage
 from hedgesim.contracts.rules import PolicyState
 from hedgesim.numerics.arrays import Array, Flags, Integers, Values
-from hedgesim.pricing.pde.book import BookEngine
-from hedgesim.pricing.pde.stack import Rows
-from hedgesim.simulation.book.carrying import State, add_rows, carry, weighted_sums
-from hedgesim.simulation.book.product import Product, alive
+from hedgesim.pricing.portfolio import BookEngine, Lives, Selection
+from hedgesim.simulation.book.holdings import (
+    PolicyAccounts,
+    as_entries_see,
+    by_entry,
+    drifted,
+    entries_of,
+)
+from hedgesim.simulation.book.product import Product
 from hedgesim.simulation.book.timetable import Visit
 from hedgesim.simulation.business import EXPERIENCE, Log
 from hedgesim.simulation.cohort import Cohort, Group
@@ -27,7 +30,7 @@ from hedgesim.state.market import MarketState
 from hedgesim.state.scale import Steps
 from hedgesim.state.sensitivity import Greeks
 
-_NONE = np.empty((0, 0))
+_NOT_IN_FORCE = -1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Today:
     is_step: bool
     """Whether those who may surrender at any time consider it."""
     mass_lapse: Array | None
+    mortality_scale: Steps
+    measures: bool
+    """Whether experience is measured."""
 
 
 class PolicyBlock:
@@ -45,148 +51,154 @@ class PolicyBlock:
         product: Product,
         group: Group,
         decrements: Decrements,
-        mortality_scale: Steps,
         market: MarketState,
-        flows: Array,
         log: Log | None,
     ) -> None:
-        self.group, self._product, self._market = group, product, market
-        self._decrements, self._scale, self._log = decrements, mortality_scale, log
-        rules, timetable = product.rules, product.timetable
-        self._as_assumed = product.survival is product.assumed_survival and not (
-            not mortality_scale.changes_nothing or decrements.are_drawn
-        )
-        self._mortal = bool((product.survival < 1).any() or (product.assumed_survival < 1).any())
-        self._dies_daily = self._mortal and rules.deaths_at_once
-        self._anytime = rules.surrender_terms.when == "anytime" and (
-            group.behaviour.surrenders or group.assumed.surrenders
-        )
-        self._rollups = {name: math.log(rider.growth(1.0)) for name, rider in rules.riders.items()}
-
-        def spread(values: Array) -> Array:
-            return np.repeat(values[:, None], market.paths, axis=1)
-
-        time = timetable.opening_years.copy()
-        self.bases = {name: spread(base) for name, base in product.bases.items()}
-        self._last_decision = np.maximum(time, 0.0)
-        self._settled = self._settling_time(self._last_decision, np.take(rules.term, product.kind))
+        self.group, self.product, self._market = group, product, market
+        self._decrements, self._log = decrements, log
+        self._template, self._size = product.contract.rules(), product.count.size
+        self._time = product.timetable.opening_years.copy()
+        """Each policy's years since issue."""
+        self._pace = product.timetable.opening_pace.copy()
+        self._last_decision = np.maximum(self._time, 0.0)
+        self._policy_rules = product.portfolio.rules(self._template, slice(None))
+        self._settled = np.array(self._policy_rules.last_settlement(self._last_decision))
         """When each policy's deaths were last settled."""
-        covered = self._dies_daily and "death" in self.bases
-        self.state = State(
-            product.kind,
-            product.segment,
-            time,
-            timetable.opening_pace.copy(),
-            alive(product.survival, product.kind, self._settled),
-            spread(product.count * group.share * (time >= 0)),
-            spread(product.account),
-            self.bases["death"] if covered else _NONE,
-            spread(np.zeros(time.size)) if covered else _NONE,
-            flows,
-        )
+        self._policies = np.repeat(np.arange(self._size), market.paths)
+        rules = product.portfolio.rules(self._template, self._policies)
+        self.accounts = PolicyAccounts(rules, entries_of(product.opening, self._policies))
+        self.accounts.time = self._spread(self._time)
+        self.accounts.in_force = self._spread(product.count * group.share * (self._time >= 0))
+        self.accounts.close_day(as_entries_see(market, self._size))
         self.memos = {name: np.zeros(market.paths) for name in (*EXPERIENCE, "sale")}
         """Present values. `sale` is the value of new business on the day that it is sold."""
-        self._last_step = self._fees_over(0.0)
-        if covered:
-            guarantee = self.bases["death"] * np.exp(self._rollups["death"] * time)[:, None]
-            self.state.opening_shortfall[:] = np.maximum(guarantee - self.state.account, 0.0)
+        self._dies_daily = Stage.DEATH in product.agenda.continuous
+        self._anytime = Stage.ACTION in product.agenda.continuous
+        self._extra_fees = {
+            name: (self._spread(fee) if fee.size > 1 else fee) - market.funds[name].fee
+            for name, fee in product.portfolio.fund_fees.items()
+        }
 
-    def _fees_over(self, step: float) -> tuple[float, Array, Array]:
-        kept, income = self._product.rules.step_fees(step)
-        return step, np.asarray(kept), np.asarray(income)
+    def _spread(self, values: Array) -> Array:
+        return np.repeat(values, self._market.paths)
 
-    def _settling_time(self, time: Array, term: Array) -> Array:
-        if self._product.rules.deaths_at_once:
-            return time.copy()
-        return np.where(time > term - INSTANT, term, np.floor(time + INSTANT))
+    def _entries(self, rows: Integers) -> Integers:
+        paths = self._market.paths
+        return (rows[:, None] * paths + np.arange(paths)).ravel()
 
-    def carry(self, step: float) -> None:
-        """Follow the market, and settle deaths if nothing about them needs measuring."""
-        market, product = self._market, self._product
-        if abs(step - self._last_step[0]) > 1e-14:
-            self._last_step = self._fees_over(step)
-        survival = product.survival if self._dies_daily and self._as_assumed else _NONE
-        rollup = self._rollups.get("death", 0.0)
-        _, kept, income = self._last_step
-        carry(self.state, step, kept, income, survival, rollup, market.growth, market.discount)
+    def carry(self, step: float, rebalances: bool) -> None:
+        """Follow the market. `rebalances` tells whether it is one of the market's own steps."""
+        market, accounts = self._market, self.accounts
+        self._time += self._pace * step
+        accounts.time = self._spread(self._time)
+        if accounts.funds is None:
+            growth = by_entry(market.growth, self._size)
+        else:
+            growths = {name: self._growth_of(name, step) for name in accounts.funds}
+            growth, accounts.funds = drifted(accounts.funds, growths)
+            if rebalances and self.product.contract.rebalance_funds:
+                accounts.funds = entries_of(self.product.opening, self._policies).funds
+        accounts.accrue(as_entries_see(market, self._size, growth), step)
+
+    def _growth_of(self, fund: str, step: float) -> Values:
+        growth = self._market.funds[fund].growth
+        each = growth[0] if growth.size == 1 else by_entry(growth, self._size)
+        return each * np.exp(-step * self._extra_fees.get(fund, 0.0))
 
     def play(self, visit: Visit | None, today: Today) -> None:
-        """Run the day's deaths, actions, ratchets, maturities and fees, then admit new business."""
-        state, due = self.state, np.empty(0, np.int64)
+        """Run the day's events, and then admit new business."""
+        due = np.empty(0, np.int64)
         if visit is not None:
             due = visit.rows[visit.years > 0]
-            state.time[due] = visit.years[visit.years > 0]
-            state.pace[visit.rows] = visit.pace
-        deaths = self._mortal and not (self._dies_daily and self._as_assumed)
+            self._time[due], self._pace[visit.rows] = visit.years[visit.years > 0], visit.pace
+            self.accounts.time = self._spread(self._time)
+        as_assumed = self.product.portfolio.lives is self.product.assumed_lives and not (
+            not today.mortality_scale.changes_nothing or self._decrements.are_drawn
+        )
         choosing = self._anytime and today.is_step
-        lapsing = today.mass_lapse if self._product.contracts[0].allows_surrender else None
-        everyone = (deaths and self._dies_daily) or choosing or lapsing is not None
-        rows = np.flatnonzero(state.time > 0) if everyone else due
+        lapsing = today.mass_lapse if self.product.contract.allows_surrender else None
+        everyone = choosing or lapsing is not None or (self._dies_daily and not as_assumed)
+        seen = as_entries_see(self._market, self._size) if self._dies_daily else self._market
+        if self._dies_daily and not everyone and self._market.time:
+            self.accounts.die(self._deaths(slice(None), today, False)[0], seen)
+        rows = np.flatnonzero(self._time > 0) if everyone else due
         if rows.size:
             asked = np.isin(rows, due) if everyone and not choosing else np.ones(rows.size, bool)
-            self._events(rows, asked, deaths, lapsing)
+            deaths = None
+            if everyone or not self._dies_daily:
+                deaths = self._deaths(rows, today, not as_assumed)
+            self._events(rows, asked, deaths, lapsing, today.measures)
         if visit is not None and (new := visit.rows[visit.years == 0]).size:
-            state.time[new] = 0.0
-            state.in_force[new] = self._product.count[new, None] * self.group.share
-            cohort = self._take(new)
-            cohort.each("collect")
-            if self._market.time:
-                self.memos["sale"] += self._by_path(cohort.surplus())
-            if self._log:
-                self._log("new_business", units=state.in_force[new].sum(axis=0))
-            self._put_back(new, cohort)
+            self._sell(new)
+        if self._dies_daily:
+            self.accounts.close_day(seen)
 
-    def _events(self, rows: Integers, asked: Flags, deaths: bool, lapsing: Array | None) -> None:
-        product, paths = self._product, self._market.paths
-        kind, time = product.kind[rows], self.state.time[rows]
-        term = np.take(product.rules.term, kind)
+    def _deaths(self, rows: Selection, today: Today, surprises: bool) -> tuple[Array, Array | None]:
+        """Return each entry's chance of death since the last settlement, and the hedger's."""
+        time, since = np.maximum(self._time[rows], 0.0), self._settled[rows].copy()
+        rules = self._policy_rules
+        now = time if rules.deaths_at_once else np.asarray(rules.last_settlement(self._time))[rows]
+        self._settled[rows] = now
+
+        def chance(lives: Lives, scale: Values) -> Array:
+            own = lives.of(rows)
+            dying = 1 - (1 - chance_of_death(own(since), own(now))) ** scale
+            return self._spread(np.where(now > since, dying, 0.0))
+
+        assumed = chance(self.product.assumed_lives, 1.0) if surprises else None
+        scale = today.mortality_scale.mean(self._market.time, now - since)
+        return chance(self.product.portfolio.lives, scale), assumed
+
+    def _events(
+        self,
+        rows: Integers,
+        asked: Flags,
+        deaths: tuple[Array, Array | None] | None,
+        lapsing: Array | None,
+        measures: bool,
+    ) -> None:
+        time, agenda = self._time[rows], self.product.agenda
+        is_open = time < self.product.portfolio.own["term"][rows] - INSTANT
         # Nobody may surrender unless some time has passed since their last decision.
-        cohort = self._take(rows, np.where(asked, self._last_decision[rows], time))
+        cohort = self._take(rows, self._spread(np.where(asked, self._last_decision[rows], time)))
         self._last_decision[rows[asked]] = time[asked]
-        if deaths:
-            since, now = self._settled[rows], self._settling_time(time, term)
-            self._settled[rows] = now
-
-            def chance(survival: Array, scale: Values) -> Array:
-                before, after = alive(survival, kind, since), alive(survival, kind, now)
-                dying = 1 - (1 - chance_of_death(before, after)) ** scale
-                return np.repeat(np.where(now > since, dying, 0.0), paths)
-
-            assumed = None if self._as_assumed else chance(product.assumed_survival, 1.0)
-            scale = self._scale.mean(self._market.time, now - since)
-            cohort.die(chance(product.survival, scale), assumed)
-        if "withdrawal" in self.bases or product.contracts[0].allows_surrender:
-            cohort.act()
-        if lapsing is not None:
-            cohort.surrender(np.outer(time < term - INSTANT, lapsing).ravel())
-        cohort.each("settle")
-        if product.rules.charges("advance"):
-            cohort.each("collect")
-        cohort.review()
+        for stage in Stage:
+            if stage in agenda.years or stage in agenda.continuous:
+                cohort.play(stage, deaths)
+            if stage is Stage.ACTION and lapsing is not None:
+                cohort.surrender(np.outer(is_open, lapsing).ravel())
+        if measures:
+            cohort.review()
+        self._time[rows[~is_open]], self._pace[rows[~is_open]] = _NOT_IN_FORCE, 0.0
         self._put_back(rows, cohort)
-        self.state.time[rows[time > term - INSTANT]] = -1.0
 
-    def _take(self, rows: Integers, last_decision: Values = 0.0) -> Cohort:
-        state, market, paths = self.state, self._market, self._market.paths
-        kind, time = np.repeat(state.kind[rows], paths), np.repeat(state.time[rows], paths)
-        bases = {name: base[rows].ravel() for name, base in self.bases.items()}
-        policy = PolicyState(time, state.account[rows].ravel(), bases, kind)
-        accounts = Accounts(self._product.rules_of(kind), policy)
-        accounts.time, accounts.in_force = time, state.in_force[rows].ravel()
-        accounts.last_decision = np.repeat(last_decision, paths) if np.ndim(last_decision) else 0.0
-        step, kept, income = self._last_step
-        accounts.last_step = step, kept[kind], income[kind]
-        if state.opening_shortfall.size:
-            accounts.opening_shortfall = state.opening_shortfall[rows].ravel()
+    def _sell(self, rows: Integers) -> None:
+        entries, product = self._entries(rows), self.product
+        self._time[rows] = 0.0
+        self._write(entries, entries_of(product.opening, self._policies[entries]))
+        self.accounts.time = self._spread(self._time)
+        self.accounts.in_force[entries] = self._spread(product.count[rows] * self.group.share)
+        cohort = self._take(rows, 0.0)
+        cohort.play(Stage.FEE)
+        if self._market.time:
+            self.memos["sale"] += self._by_path(cohort.surplus())
+        if self._log:
+            self._log("new_business", units=self._by_path(cohort.policies.in_force))
+        self._put_back(rows, cohort)
 
-        def tiled(values: Array) -> Array:
-            return np.tile(values, rows.size)
-
-        regime = {name: tiled(market.factors[name]) for name in {"regime"} & set(market.factors)}
-        entries = market.with_index(None, level=tiled(market.index))
-        entries.discount, entries.factors = tiled(market.discount), regime
-        log = self._log_totals if self._log else None
-        return Cohort(self.group, accounts, self._decrements, entries, log)
+    def _take(self, rows: Integers, last_decision: Values) -> Cohort:
+        whole, entries = self.accounts, self._entries(rows)
+        rules = self.product.portfolio.rules(self._template, self._policies[entries])
+        accounts = PolicyAccounts(rules, entries_of(whole.exposure(), entries))
+        accounts.in_force, accounts.last_decision = whole.in_force[entries], last_decision
+        step, *shares = whole.last_step
+        kept, income = (np.take(share, entries) if np.ndim(share) else share for share in shares)
+        accounts.last_step = step, kept, income
+        for name in ("opening_shortfall", "closing_fee"):
+            if (values := getattr(whole, name)).size:
+                setattr(accounts, name, values[entries])
+        log, seen = self._log_totals if self._log else None, as_entries_see(self._market, rows.size)
+        return Cohort(self.group, accounts, self._decrements, seen, log, priced_on=self._market)
 
     def _log_totals(self, event: str, **figures: Array) -> None:
         assert self._log is not None
@@ -195,37 +207,54 @@ class PolicyBlock:
     def _by_path(self, entries: Array) -> Array:
         return np.asarray(entries.reshape(-1, self._market.paths).sum(axis=0))
 
+    def _write(self, entries: Integers, policy: PolicyState) -> None:
+        whole = self.accounts
+        whole.account[entries] = policy.account
+        for name, base in policy.bases.items():
+            whole.bases[name][entries] = base
+        for name, share in (policy.funds or {}).items():
+            assert whole.funds is not None
+            np.put(np.asarray(whole.funds[name]), entries, share)
+        if isinstance(whole.locked_rate, np.ndarray):
+            whole.locked_rate[entries] = policy.locked_rate
+
     def _put_back(self, rows: Integers, cohort: Cohort) -> None:
-        state, accounts, shape = self.state, cohort.policies, (rows.size, self._market.paths)
-        assert isinstance(accounts, Accounts)
-        state.in_force[rows] = accounts.in_force.reshape(shape)
-        state.account[rows] = accounts.account.reshape(shape)
-        for name, base in accounts.bases.items():
-            self.bases[name][rows] = base.reshape(shape)
-        if state.opening_shortfall.size:
-            cohort.each("close_day")
-            state.opening_shortfall[rows] = accounts.opening_shortfall.reshape(shape)
-        for number, name in enumerate(CASH_FLOWS):
-            flow = getattr(accounts, name).reshape(shape)
-            add_rows(flow, state.segment[rows], state.flows[:, number])
+        whole, entries, accounts = self.accounts, self._entries(rows), cohort.policies
+        self._write(entries, accounts.exposure()._replace(funds=None))
+        whole.time, whole.in_force[entries] = self._spread(self._time), accounts.in_force
+        for name in CASH_FLOWS:
+            getattr(whole, name)[entries] += getattr(accounts, name)
         for name, gain in cohort.experience.items():
             self.memos[name] += self._by_path(gain)
 
-    def value(
-        self, greeks: Collection[str], market: MarketState, gross: bool, growth: Values | None
-    ) -> Greeks:
-        """Return totals over (segment, path), with `delta` and `gamma` by the log of the fund."""
-        engine, state = self.group.engine_of(gross), self.state
+    def engine(self, gross: bool = False) -> BookEngine:
+        engine = self.group.engine_of(gross)
         assert isinstance(engine, BookEngine)
-        account = state.account if growth is None else state.account * growth
-        base, second = self.bases[engine.leader], self.bases[engine.free or engine.leader]
-        regime = np.array(market.factors.get("regime", 0), np.int64, ndmin=2)
-        arrays = state.in_force, account, base, second, regime
-        rows = Rows(state.kind, state.time, state.segment, *arrays)
-        return engine.totals(rows, market, greeks, len(state.flows))
+        return engine
 
-    def sums(self) -> Array:
+    def exposure(self, growth: Values | None, jumps: Mapping[str, Array] | None) -> PolicyState:
+        """Return the policies after a jump: by `growth`, or with their own mixes by fund."""
+        policy = self.accounts.exposure()
+        if policy.funds is not None and jumps is not None:
+            growth, funds = drifted(
+                policy.funds, {n: by_entry(x, self._size) for n, x in jumps.items()}
+            )
+            return policy._replace(account=policy.account * growth, funds=funds)
+        if growth is None:
+            return policy
+        return self.accounts.exposure(
+            by_entry(np.asarray(growth), self._size) if np.ndim(growth) else growth
+        )
+
+    def totals(
+        self, exposure: PolicyState, market: MarketState, greeks: Collection[str], gross: bool
+    ) -> Greeks:
+        return self.engine(gross).totals(exposure, self.accounts.in_force, market, greeks)
+
+    def flows(self) -> list[Array]:
+        return [self._by_path(getattr(self.accounts, name)) for name in CASH_FLOWS]
+
+    def sums(self) -> list[Array]:
         """Return the policies in force, and their total account and guarantee."""
-        state, leader = self.state, next(iter(self.bases))
-        base, rollup = self.bases[leader], self._rollups[leader]
-        return weighted_sums(state.in_force, state.account, base, state.time, rollup)
+        in_force, state = self.accounts.in_force, self.accounts.describe()
+        return [self._by_path(in_force * x) for x in (1.0, state["account"], state["guarantee"])]

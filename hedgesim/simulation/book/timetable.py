@@ -9,6 +9,7 @@ import numpy as np
 from hedgesim.core.errors import InputError
 from hedgesim.numerics.arrays import Array, Dates, Flags, Integers, Values
 from hedgesim.state.calendar import (
+    DAYS_A_YEAR,
     INSTANT,
     Calendar,
     TradingCalendar,
@@ -26,12 +27,14 @@ class Dating:
     """The date of the in-force file, which is the start. Its own events are already over."""
     per_year: int
     """In a world without dates, issue dates move up to the next of this many steps a year."""
+    origin: np.datetime64
+    """The policies' date that falls on the world's first: the same, except in a replay."""
 
     def times(self, issued: Dates, years: Values) -> tuple[Array, Flags]:
         """Return when the dates `years` after issue fall, and which are already over."""
         if isinstance(self.calendar, TradingCalendar):
             dates = add_years(issued, years)
-            times, over = self.calendar.years_to(dates), dates <= self.as_of
+            times, over = (dates - self.origin).astype(float) / DAYS_A_YEAR, dates <= self.as_of
         else:
             offset = np.ceil(years_between(self.as_of, issued) * self.per_year - 1e-6)
             times = offset / self.per_year + years

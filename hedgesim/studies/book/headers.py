@@ -5,6 +5,7 @@ import re
 from hedgesim.core.errors import InputError
 from hedgesim.data.tables.table import Table, listed
 from hedgesim.data.tables.vocabulary import Words, fold
+from hedgesim.state.terms import Term
 from hedgesim.studies.book.settings import BookSettings, Column
 
 NAMES: dict[Column, str] = {
@@ -28,6 +29,9 @@ NAMES: dict[Column, str] = {
     "management_fee": "management fee, fund fee, mer",
     "term": "term, policy term",
     "count": "count, policy count, policies, number of policies",
+    "withdrawal_balance": "withdrawal balance, remaining balance, gmwb balance",
+    "withdrawal_rate": "withdrawal rate, locked rate",
+    "premium": "premium, net premium, single premium",
 }
 """What each field may be called, the likeliest first."""
 
@@ -64,7 +68,18 @@ def find_columns(table: Table, settings: BookSettings) -> dict[Column, str | Non
     """Return the column that holds each field, if any."""
     named = {key: table.column(name) for key, name in settings.columns.items()}
     free = [name for name in table.names if name not in named.values()]
-    return {key: named.get(key) or _find(table.name, free, key) for key in NAMES}
+    products = settings.products.values()
+    withdrawals = [p.withdrawal_benefit for p in products if p.withdrawal_benefit]
+    wanted = {
+        "account": not settings.has_fund_columns,
+        "withdrawal_balance": any(benefit.remaining_balance for benefit in withdrawals),
+        "withdrawal_rate": any(benefit.has_bands for benefit in withdrawals),
+        "premium": any(Term.CAP in product.terms for product in products),
+    }
+    return {
+        key: named.get(key) or (_find(table.name, free, key) if wanted.get(key, True) else None)
+        for key in NAMES
+    }
 
 
 def _find(file: str, names: list[str], key: Column) -> str | None:

@@ -1,6 +1,7 @@
 """Read an in-force file. Every bad cell is reported at once, and no row is dropped."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hedgesim.data.tables.table import BadCellsError, listed, read_table
 from hedgesim.data.tables.vocabulary import fold
 from hedgesim.numerics.arrays import Array, Dates, Integers
 from hedgesim.state.calendar import DAYS_A_YEAR, years_between
+from hedgesim.state.terms import Term
 from hedgesim.studies.book import headers
 from hedgesim.studies.book.doubts import warn_of_doubts
 from hedgesim.studies.book.settings import BookSettings, Column
@@ -35,23 +37,53 @@ _FEES: tuple[Column, ...] = ("rider_fee", "management_fee")
 _PRODUCT_TERMS: tuple[Column, ...] = (*_FEES, "term")
 _AGES: tuple[Column, ...] = ("birth_date", "issue_age", "age")
 _POSITIVE: tuple[Column, ...] = ("benefit_base", "term", "count")
-_NON_NEGATIVE: tuple[Column, ...] = ("account", *SECOND_BASES, *_FEES)
+_NON_NEGATIVE: tuple[Column, ...] = (
+    "account",
+    *SECOND_BASES,
+    *_FEES,
+    "withdrawal_balance",
+    "premium",
+)
+FUND, FUND_FEE, RIDER_TERM = "fund ", "fee ", "own "
+"""How the columns begin that hold a balance, a fund's fee, and a term such as `death.rollup`."""
+
+
+def named(policies: pd.DataFrame, start: str) -> dict[str, Array]:
+    """Return the columns that begin alike, by the rest of their names."""
+    return {
+        n.removeprefix(start): policies[n].to_numpy(float) for n in policies if n.startswith(start)
+    }
 
 
 class InForceFile:
     """Use it as a context: cells rejected inside the block are reported together at its end."""
+
+    may_lack_a_guarantee = False
 
     def __init__(self, settings: BookSettings, as_of: np.datetime64) -> None:
         self._settings, self._as_of = settings, as_of
         self.table = read_table(settings)
         if not len(self.table):
             raise InputError(f"{self.table.name} has no policies")
-        self._columns = headers.find_columns(self.table, settings)
+        self._columns, self._funds = self._find_columns(), self._find_funds()
         fed = ", ".join(f"{key} from {name!r}" for key, name in self._columns.items() if name)
         notes.inform(f"{self.table.name}: read {fed}")
-        if unused := [name for name in self.table.names if name not in self._columns.values()]:
+        if unused := [name for name in self.table.names if not self._is_read(name)]:
             notes.inform(f"{self.table.name}: the columns {listed(unused)} are not used")
         self._checking = self.table.checking()
+
+    def _find_columns(self) -> dict[Column, str | None]:
+        return headers.find_columns(self.table, self._settings)
+
+    def _find_funds(self) -> dict[str, str]:
+        """Return the column of balances in each fund."""
+        return {name: self.table.column(own) for name, own in self._settings.fund_columns.items()}
+
+    def _is_read(self, column: str) -> bool:
+        return column in (*self._columns.values(), *self._funds.values())
+
+    def _dates(self, key: Column, latest_year: int) -> Dates:
+        return self.table.dates(self._needed(key), latest_year=latest_year)
 
     def __enter__(self) -> "InForceFile":
         self._checking.__enter__()
@@ -83,12 +115,11 @@ class InForceFile:
         """Return a row for each policy. What the file and its product leave open is NaN."""
         products = self._settings.products
         product = self._products()
-        issued = self.table.dates(self._needed("issue_date"), latest_year=self._year + 30)
+        issued = self._dates("issue_date", self._year + 30)
         is_new = issued >= self._as_of
         columns: dict[str, Any] = {"product": product, "issued": issued, "sex": self._sexes()}
         columns["age"] = self._ages(issued, is_new) if needs_age else np.zeros(issued.size)
-        self._needed("account")
-        columns["account"] = self._amounts("account", required=True)
+        columns |= self._accounts()
         columns |= {key: self._amounts(key) for key in _BASES}
         columns["term"], columns["count"] = self._terms(issued), self._amounts("count")
         if self._columns["count"] is None:
@@ -104,12 +135,52 @@ class InForceFile:
             if column := self._columns[key]:
                 failed = pc.starts_with(self.table.cells(column), "#").fill_null(False)
                 self.reject(failed.to_numpy(zero_copy_only=False), key, "is a spreadsheet's error")
+        columns |= dict.fromkeys(("withdrawal_balance", "withdrawal_rate", "premium"), self._none)
+        columns |= self._own_terms(columns, is_new)
         self._check(columns, is_new)
         self._check_ids()
         self._check_date()
-        policies = pd.DataFrame(columns)
+        ids = self.table.text(name) if (name := self._columns["policy"]) else None
+        policies = pd.DataFrame(columns | {"policy": ids, "row": self.table.rows})
         warn_of_doubts(self.table.name, self._columns, policies)
         return policies
+
+    def _accounts(self) -> dict[str, Array]:
+        if not self._funds:
+            self._needed("account")
+            return {"account": self._amounts("account", required=True)}
+        balances = {}
+        for name, column in self._funds.items():
+            balances[FUND + name] = self.table.numbers(column) * headers.scale(self.table, column)
+            self.table.reject(balances[FUND + name] < 0, column, "is negative")
+        return {"account": np.sum(list(balances.values()), axis=0), **balances}
+
+    def _own_terms(self, columns: dict[str, Any], is_new: Mask) -> Mapping[str, Array]:
+        """Return the state that only some terms need, which a policy in force must then have."""
+        products = list(self._settings.products.values())
+        own: dict[Column, Array] = {
+            key: self._amounts(key) for key in ("withdrawal_balance", "premium")
+        }
+        column = self._columns["withdrawal_rate"]
+        rate = own["withdrawal_rate"] = self.table.rates(column, False) if column else self._none
+        self.reject((rate < 0) | (rate > 1), "withdrawal_rate", "is not a rate from 0 to 1")
+        needs: dict[Column, tuple[Term, str]] = {
+            "withdrawal_balance": (Term.BALANCE, "remaining_balance needs it"),
+            "premium": (Term.CAP, "the cap is a multiple of it"),
+            "withdrawal_rate": (
+                Term.RATE_BY_AGE,
+                "rates by age need it: 0 before the first withdrawal",
+            ),
+        }
+        for key, (term, reason) in needs.items():
+            is_needed = np.array([term in each.terms for each in products] + [False])[
+                columns["product"]
+            ]
+            self.reject(is_needed & ~is_new & self._is_blank(key), key, f"is missing, and {reason}")
+        own["premium"] = np.where(
+            is_new & np.isnan(own["premium"]), columns["account"], own["premium"]
+        )
+        return {str(key): values for key, values in own.items()}
 
     def _check_ids(self) -> None:
         """Reject a row that repeats another, and warn of an id that different rows share."""
@@ -133,7 +204,7 @@ class InForceFile:
             return
         # Only a statement is at stake, so a cell that cannot be read is no fault.
         try:
-            days = self.table.stamps(column).days
+            days = self._valuation_dates()
         except InputError:
             return
         if (other := np.abs(days - self._as_of) > np.timedelta64(_SAME_DATE_DAYS, "D")).any():
@@ -142,13 +213,27 @@ class InForceFile:
                 f" as those of {self._as_of}. Check book.as_of, or in history market.start"
             )
 
+    def _valuation_dates(self) -> Dates:
+        return self.table.stamps(self._needed("valuation_date")).days
+
+    def _maturity_dates(self) -> Dates:
+        """Systems write the year 9999 for a policy that never matures."""
+        column, ends = (
+            self._needed("maturity_date"),
+            np.full(len(self.table), "NaT", "datetime64[D]"),
+        )
+        dated = self.table.take(has := ~matches(self.table.cells(column), r"\b[29]999\b"))
+        ends[has] = dated.dates(column, required=False, latest_year=self._year + 70)
+        return ends
+
     def _check(self, columns: dict[str, Any], is_new: Mask) -> None:
         products: list[VariableAnnuity] = list(self._settings.products.values())
         for key in _NON_NEGATIVE:
             self.reject(columns[key] < 0, key, "is negative")
         known = columns["product"] >= 0
         for key in _POSITIVE:
-            self.reject((columns[key] <= 0) & known, key, "is not above zero")
+            is_allowed = (columns[key] == 0) & (key == "benefit_base") & self.may_lack_a_guarantee
+            self.reject((columns[key] <= 0) & known & ~is_allowed, key, "is not above zero")
         self.reject(columns["term"] > 130, "term", "is over 130: terms are in years")
         self.reject(is_new & (columns["account"] == 0), "account", "is zero, but the policy is new")
         blank = self._is_blank("benefit_base") & ~is_new & ~np.isnat(columns["issued"])
@@ -206,10 +291,7 @@ class InForceFile:
                 terms += np.maximum(years_between(issued, np.full_like(issued, self._as_of)), 0)
                 terms = _whole_months(terms)
         if column := self._columns["maturity_date"]:
-            # Systems write the year 9999 for a policy that never matures.
-            dated = self.table.take(has := ~matches(self.table.cells(column), r"\b[29]999\b"))
-            ends = np.full_like(issued, "NaT")
-            ends[has] = dated.dates(column, required=False, latest_year=self._year + 70)
+            ends = self._maturity_dates()
             has = ~np.isnat(ends)
             spans = self._none
             spans[has] = _whole_months(years_between(issued[has], ends[has]))
@@ -265,12 +347,12 @@ class InForceFile:
         return self._coded("sex", codes, "is neither male nor female")
 
     def _ages(self, issued: Dates, is_new: Mask) -> Array:
-        """Return the age last birthday at issue."""
+        """Return the age at issue: exact if the file has birth dates."""
         key, dated = self.age_column, np.where(np.isnat(issued), self._as_of, issued)
         if self._columns[key] is None:
             raise InputError(f"{self.table.name} needs a column birth_date, issue_age or age")
         if key == "birth_date":
-            born = self.table.dates(self._needed(key), latest_year=self._year)
+            born = self._dates(key, self._year)
             ages = np.where(np.isnat(born), np.nan, years_between(np.fmin(born, dated), dated))
             self.reject(born > issued, key, "is after the issue date")
         else:
@@ -279,12 +361,12 @@ class InForceFile:
             self.reject(ages < 0, key, "is negative")
         if key == "age" and not is_new.all() and self._ages_are_attained():
             # Someone whose age last birthday is x is on average x + ½.
-            exact = ages + 0.5 * np.all(ages[np.isfinite(ages)] % 1 == 0)
+            exact_is_guessed = np.all(ages[np.isfinite(ages)] % 1 == 0)
+            exact = ages + 0.5 * exact_is_guessed
             ages = np.where(is_new, ages, exact - years_between(dated, self._as_of))
             self.reject((ages < 0) & (exact >= 0), key, "is less than the years since issue")
-        if np.any(ages % 1 > 1e-9):
-            notes.inform("each policy's age is taken as the age last birthday at issue")
-        return np.floor(np.where(ages < 0, np.nan, ages) + 1e-9)
+            ages = np.floor(ages + 1e-9) if exact_is_guessed else ages
+        return np.where(ages < 0, np.nan, ages)
 
     def _ages_are_attained(self) -> bool:
         if self._settings.age_at is None and _UNDATED_AGE.fullmatch(fold(self._needed("age"))):
