@@ -96,8 +96,10 @@ def test_hus_portfolios_meet_the_optimality_conditions_in_exact_arithmetic(strat
         return solved[-1][-1]
 
     monkeypatch.setattr(least_squares, "minimise", spy)
-    hedgesim.run("static-hedges", {"simulation.paths": 2, "simulation.step": "annual"}, workers=1)
-    x, y, lower, upper, penalty, w = solved[strategy == "static_lasso"]
+    small = {"simulation.paths": 2, "simulation.step": "annual", "hedge.fitted.fit_paths": 100}
+    hedgesim.run("static-hedges", small, workers=1)
+    _, *papers = solved  # the fit to the P&L is solved first, before the run
+    x, y, lower, upper, penalty, w = papers[strategy == "static_lasso"]
     assert np.linalg.cond(x[0]) == pytest.approx(1.9e7, rel=0.02)
 
     exact = np.vectorize(Fraction, otypes=[object])
