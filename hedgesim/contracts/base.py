@@ -178,6 +178,15 @@ class Contract(Spec):
         return False
 
     @property
+    def has_fee_at_sale(self) -> bool:
+        return False
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a payment depends on the market before the sale."""
+        return False
+
+    @property
     def has_withdrawals(self) -> bool:
         """Whether the holder chooses how much to withdraw."""
         return False

@@ -45,6 +45,10 @@ class IndexedAnnuity(Contract):
         return self
 
     @property
+    def looks_back(self) -> bool:
+        return self.indexation.lag_months > 0
+
+    @property
     def years(self) -> float:
         assert self.term is not None
         return float(self.term)

@@ -158,6 +158,10 @@ class VariableAnnuity(Contract):
         twin._fund_fee = fee
         return twin
 
+    @property
+    def has_fee_at_sale(self) -> bool:
+        return "advance" in (self.fee_timing, self.income_timing)
+
     def opening_fee(self) -> float:
         return float(self.rules().advance_fees(0.0)[1]) * self.premium
 

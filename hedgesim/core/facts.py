@@ -22,6 +22,13 @@ class Facts:
     is_random: bool
     engine_simulates: bool
     engine_has_grid: bool
+    world: str
+    """The name of the world's market model."""
+    trades_options: bool
+    """Whether any hedge holds an instrument whose price can depend on the smile."""
+    fee_at_sale: bool
+    looks_back: bool
+    """Whether a payment depends on the market before the start."""
     is_assumed: bool = False
     """Whether the table in question is one of the hedger's assumptions."""
     is_price: bool = False

@@ -117,6 +117,8 @@ class Market(Spec):
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         paths = ("drift", "equity_premium", "real_intensities", "end", "rolling")
         idle = idle_if(facts.only_prices, ONLY_PATHS, *paths)
+        reason = "accounts start from the premium, and reinvest dividends"
+        idle |= idle_if(facts.is_price, reason, "spot", "dividend_yield")
         return idle | idle_if(facts.is_assumed, "the world sets it", "spot", "dividend_yield")
 
     # As the world

@@ -10,6 +10,7 @@ from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
 from hedgesim.markets.base import World, world_curve
@@ -95,6 +96,14 @@ class History(Replayed):
         if isinstance(rows, list) and (fault := misfit(rows, [INDEX, *self.indices])):
             raise ValueError(fault)
         return self
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = {"equity.lag_days": "the first index's dates are the world's trading days"}
+        places = {"": self} | {f"indices.{name}.": own for name, own in self.indices.items()}
+        for place, index in places.items():
+            keys = f"{place}surface.fast", f"{place}surface.half_life"
+            idle |= idle_if(isinstance(index.volatility, float), "volatility is constant", *keys)
+        return super().idle_keys(facts) | idle
 
     def default_assumption(self, table: dict[str, Any]) -> dict[str, Any]:
         return {"model": "black_scholes"}

@@ -20,6 +20,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
 from hedgesim.markets import indices, inflation_surprises
 from hedgesim.markets.base import Market
@@ -102,6 +103,11 @@ class JarrowYildirim(Market):
     """The correlations of the three."""
     past_inflation: Rate | None = None
     """Continuous inflation before the start, for a lag. Default: that of the first forwards."""
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        idle = idle_if(not facts.looks_back, "the indexation has no lag", "past_inflation")
+        idle |= idle_if(facts.is_assumed, "the world sets it", "past_inflation")
+        return super().idle_keys(facts) | idle
 
     @model_validator(mode="after")
     def _check_curves(self) -> Self:

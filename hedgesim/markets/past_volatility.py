@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
+from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.spec import NonNegative, Positive, Spec, Volatility
 from hedgesim.data.sources import OptionSource, SeriesSource
 from hedgesim.markets.equity import number_or
@@ -93,6 +94,10 @@ class BuiltSurface(Spec):
     """The smile's slope."""
     eta: NonNegative = 1.05
     """The smile's curvature. 0 is no smile."""
+
+    def idle_keys(self, facts: Facts) -> dict[str, str]:
+        reason = "the liability is valued at the money, and no option is traded"
+        return idle_if(facts.is_price or not facts.trades_options, reason, "rho", "eta")
 
     @model_validator(mode="after")
     def _free_of_arbitrage(self) -> Self:

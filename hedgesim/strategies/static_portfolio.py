@@ -255,7 +255,8 @@ class StaticOptimised(StaticPortfolio):
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         if self.objective == "greeks":
-            return {"fit_paths": 'only objective = "pnl" draws paths'}
+            idle = idle_if(not facts.fee_at_sale, "no fee is taken in advance", "opening_fee")
+            return idle | {"fit_paths": 'only objective = "pnl" draws paths'}
         return idle_if(True, "the fit is to the P&L", "greeks", "scaling", "opening_fee")
 
     def schedule_refusal(self, rebalance: object) -> str | None:

@@ -106,11 +106,13 @@ class Simulation(Spec):
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         leaves = facts.anybody_dies or (facts.can_surrender and facts.anybody_surrenders)
+        is_unstepped = facts.is_price and not facts.can_surrender_at_any_time
         is_daily = facts.is_history and not facts.can_surrender_at_any_time
         return (
             idle_if(not facts.is_random, "nothing in this world is drawn at random", "seed")
             | idle_if(not leaves, "nobody dies or surrenders", "lives")
             | idle_if(is_daily, "history steps through its own dates", "step")
+            | idle_if(is_unstepped, "nobody can surrender between anniversaries", "step")
         )
 
     @field_validator("step", "lives", mode="before")
