@@ -22,8 +22,6 @@ class Facts:
     is_random: bool
     engine_simulates: bool
     engine_has_grid: bool
-    world: str
-    """The name of the world's market model."""
     trades_options: bool
     """Whether any hedge holds an instrument whose price can depend on the smile."""
     fee_at_sale: bool

@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError
-from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
+from hedgesim.core.facts import ONLY_PATHS, Facts
 from hedgesim.core.spec import NonNegative, Positive, Rate, Volatility
 from hedgesim.markets.base import Market, rescaled, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
@@ -94,8 +94,7 @@ class RegimeSwitching(LognormalMarket):
         return self.drift is not None
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
-        is_shown = facts.is_assumed and facts.world == self.model
-        idle = super().idle_keys(facts) | idle_if(is_shown, "the hedger sees the world's", "regime")
+        idle = super().idle_keys(facts)
         if facts.is_history:  # the filter that infers the regime uses them
             return {key: why for key, why in idle.items() if why != ONLY_PATHS}
         return idle

@@ -37,7 +37,8 @@ class EngineSettings(Spec):
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(not facts.engine_simulates, "the engine draws no paths", "paths", "seed")
-        return idle | idle_if(not facts.engine_has_grid, "the engine has no grid", "refinement")
+        has_grid = facts.engine_has_grid or (facts.trades_options and not facts.is_price)
+        return idle | idle_if(not has_grid, "the engine has no grid", "refinement")
 
     @field_validator("key_rates")
     @classmethod

@@ -102,7 +102,6 @@ def _facts(scenario: Scenario, engines: Sequence[Engine]) -> Facts:
         is_book=book is not None,
         is_history=scenario.market.replay is not None,
         is_random=is_drawn or scenario.market.is_random,
-        world=scenario.market.model,
         trades_options=any(
             EQUITY in item.needs and not (item.is_spot or item.rolls_itself)
             for hedge in scenario.hedge
@@ -111,7 +110,7 @@ def _facts(scenario: Scenario, engines: Sequence[Engine]) -> Facts:
         fee_at_sale=any(contract.has_fee_at_sale for contract in contracts),
         looks_back=any(contract.looks_back for contract in contracts),
         engine_simulates=any(engine.simulates for engine in engines),
-        engine_has_grid=any(engine.has_grid for engine in engines) or bool(scenario.hedge),
+        engine_has_grid=any(engine.has_grid for engine in engines),
     )
 
 

@@ -1,6 +1,6 @@
 """From a scenario to the hedger's basis, the opening market, and a priced contract."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -68,10 +68,11 @@ class Setting:
         assumed = scenario.assumed.market.as_assumed_in(scenario.market)
         block = Block(scenario.simulation.seed, 0, 1)
         paths = world.start(block)
-        indices = paths.state.indices
+        indices, shown = paths.state.indices, paths.state.factors
         if assumed.has_own_state and world.paths is None:
             paths = assumed.start(block)
             paths.state.indices = indices | paths.state.indices
+            _compare_starts(paths.state.factors, shown)
         for overlay in self.overlays(world, 0.0):
             paths = overlay.wrap(paths, block, world.calendar)
         state = paths.state
@@ -154,3 +155,12 @@ def engine_for(basis: Basis) -> Engine:
             " That overstates it where the funds' volatilities differ"
         )
     return engine(basis)
+
+
+def _compare_starts(assumed: Mapping[str, Any], shown: Mapping[str, Any]) -> None:
+    for name in sorted(assumed.keys() & shown.keys()):
+        if isinstance(own := assumed[name], np.ndarray) and not np.allclose(own, shown[name]):
+            notes.warn(
+                f"assumed.market starts from another {name} than the world. The price and a fair"
+                " fee use it, but in a run the hedger sees the world's from the first day"
+            )

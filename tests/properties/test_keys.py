@@ -159,7 +159,8 @@ def is_silent(command, table, before, path, values):
         moved = not is_alike or not np.allclose(figures, before[0], 1e-9, 1e-9)
         new = warnings - before[1]
         if is_alike and any(text.startswith(f"{key} does nothing") for text in new):
-            assert np.allclose(figures, before[0], 1e-3, 1e-3), new  # a grid's dates may change
+            # A key can add dates to an engine's grid, which moves its error.
+            assert np.abs(figures - before[0]).max() < 1e-3 * np.abs(figures).max(), new
         idle = (text.partition(" does nothing")[0] + "." for text in warnings)
         if moved or f"{key}.".startswith(tuple(idle)):
             return False
