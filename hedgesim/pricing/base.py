@@ -40,6 +40,8 @@ class Engine(ABC):
     least_paths: ClassVar[int] = 1000
     follows_drift: ClassVar[bool] = False
     """Whether it lets an account's shares in its funds drift. If not, it takes them as kept."""
+    has_memory: ClassVar[bool] = True
+    """Whether its answers in history can depend on the dates on which it was asked before."""
     has_grid: ClassVar[bool] = True
     """Whether `engine.refinement` does."""
     terms: ClassVar[frozenset[Term]] = frozenset()

@@ -31,6 +31,7 @@ _Puts: TypeAlias = tuple[Array, Array, Array, Array]
 class ClosedFormEngine(Engine):
     name = "closed_form"
     has_grid = False
+    has_memory = False
     terms = strip.TERMS
 
     def __init__(self, basis: Basis) -> None:
@@ -60,9 +61,9 @@ class ClosedFormEngine(Engine):
         found[0], found[1] = -annuity * exposure.account, -annuity
         for rider, leg in legs.items():
             years = leg[0]
-            weights = np.array([keys.weights(name, years) for name in buckets]).reshape(
-                -1, years.size
-            )
+            weights = np.empty((len(buckets), years.size))
+            for row, name in enumerate(buckets):
+                weights[row] = keys.weights(name, years)
             terms = conditions.curve.discount(years), conditions.volatility(years), weights
             _add_puts(exposure.account, exposure.bases[rider], *leg, *terms, found)
         return dict(zip((*_GREEKS, *buckets), found, strict=True))

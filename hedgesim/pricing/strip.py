@@ -1,5 +1,7 @@
 """A variable annuity with no choices or ratchets, as a strip of European puts less an annuity."""
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,13 +60,11 @@ def refusal(basis: Basis) -> str | None:
 
 def strip(rules: Rules, now: float) -> Strip:
     """Return what is left of the contract after the events `now` years from issue."""
-    year = np.floor(now + INSTANT)
-    anniversaries = np.arange(year + 1, rules.years - INSTANT)
-    ends = np.append(anniversaries, rules.years)
-    events = multiples(rules.events_per_year, rules.years)
-    events = events[(events > now + INSTANT) & rules.charges("arrears")]
-    breaks = union(ends, events)
-    starts = np.append(now, breaks[:-1])
+    year = math.floor(now + INSTANT)
+    per_year = rules.events_per_year if rules.charges("arrears") else 0
+    passed = math.floor((now + INSTANT) * per_year)
+    anniversaries, ends, events, breaks = _dates_left(rules.years, per_year, year, passed)
+    starts = np.concatenate(((now,), breaks[:-1]))
     # The first piece is integrated in the root of time, where a put near the money is smooth.
     widths = (breaks - starts)[:, None]
     nodes, weights = starts[:, None] + widths * _NODES, widths * _WEIGHTS
@@ -78,8 +78,11 @@ def strip(rules: Rules, now: float) -> Strip:
     ) -> Leg:
         """A `late` amount falls after its date's fees in arrears."""
         kept = np.exp(-rules.continuous_drain * (dates - now))
-        kept *= (1 - advance.drain) ** anniversaries.searchsorted(dates - INSTANT)
-        kept *= (1 - arrears.drain) ** events.searchsorted(dates + (INSTANT if late else -INSTANT))
+        if advance.drain:
+            kept *= (1 - advance.drain) ** anniversaries.searchsorted(dates - INSTANT)
+        if arrears.drain:
+            paid = events.searchsorted(dates + (INSTANT if late else -INSTANT))
+            kept *= (1 - arrears.drain) ** paid
         return Leg(dates, kept, scale, a, b)
 
     puts = {}
@@ -100,6 +103,16 @@ def strip(rules: Rules, now: float) -> Strip:
         paying = nodes if rules.deaths_at_once else np.floor(nodes)
         income = leg(nodes, rules.continuous_income * weights, paying)
     return Strip(now if rules.deaths_at_once else float(year), puts, income)
+
+
+@lru_cache(maxsize=64)
+def _dates_left(term: float, fees_a_year: int, year: int, fees_paid: int) -> tuple[Array, ...]:
+    """Return what is to come: anniversaries, those and maturity, dates of fees in arrears, all."""
+    anniversaries = np.arange(year + 1.0, term - INSTANT)
+    ends = np.append(anniversaries, term)
+    events = multiples(fees_a_year, term) if fees_a_year else np.empty(0)
+    events = events[events * fees_a_year > fees_paid + INSTANT]
+    return anniversaries, ends, events, union(ends, events)
 
 
 def chances(leg: Leg, rules: Rules, since: float) -> Array:

@@ -62,7 +62,7 @@ class Run:
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARKET, self.clock.all[1:], self._move)
         yield from self.liabilities.duties()
-        if self.plan.world.is_history:
+        if self.plan.world.is_history and any(e.has_memory for e in self.plan.business.engines):
             yield Duty(Stage.MARK, self.clock.all, self.valuation.follow, FOLLOW)
         for desk in self.desks:
             yield from desk.duties()
