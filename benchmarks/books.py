@@ -79,7 +79,7 @@ def _own_terms(policies=20_000):
 
 def _two_cores():
     """Return the seconds from the first date to the last, on one core and on two."""
-    table, seconds = backtest(POLICIES // 2, years=1.0), []
+    table, seconds = backtest(POLICIES, years=0.35), []
     for workers in (1, 2):
         marks = []
         told = {"progress": lambda *_, marks=marks: marks.append(time.perf_counter())}

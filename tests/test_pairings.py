@@ -115,6 +115,8 @@ def study(contract, world, strategies):
     )
     if contract != "indexed":
         table |= {"contract": TERMS | terms} if terms else {"contract": None, "book": BOOK}
+    if (contract, world) == ("book", "heston_hull_white"):
+        table["engine"] = table.get("engine", {}) | {"paths": 64}
     if world == "scenario_set":
         table["assumed"] = {"market": BLACK_SCHOLES}
     table["simulation"]["attribution"] = "ledger"
@@ -130,10 +132,6 @@ def test_every_world_is_here():
 def test_pairing(contract, world):
     if (contract == "indexed") != (world in INFLATION):
         with pytest.raises(hedgesim.InputError, match="needs a market with"):
-            run(study(contract, world, []))
-        return
-    if (contract, world) == ("book", "heston_hull_white"):
-        with pytest.raises(hedgesim.InputError, match="black_scholes or regime_switching"):
             run(study(contract, world, []))
         return
     able = [name for name in STRATEGIES if can_hedge(name, world)]

@@ -104,7 +104,7 @@ def noise_share(policies):
     table, daily = gan_valdez.backtest(policies, years=0.25), []
     for seed in (0, 1):
         ledger = hedgesim.run(table, {"engine.seed": seed}, workers=1).ledger
-        daily.append(np.diff(ledger[ledger.hedge != "unhedged"].pnl))
+        daily.append(ledger[ledger.hedge != "unhedged"].change.to_numpy()[1:-1])
     return 100 * np.var(daily[0] - daily[1]) / (np.var(daily[0]) + np.var(daily[1]))
 
 

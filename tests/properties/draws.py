@@ -33,6 +33,7 @@ class Draw:
             self.table["simulation"]["paths"] = 20
         if self.is_book:
             self.table = self.as_book(self.table, ["2009-03-01", START, "2010-05-03"])
+            self.table["engine"] = self.table.get("engine", {}) | {"paths": 32}
 
     WORLDS = ("black_scholes", "history", "regimes", "heston", "jumps", "bootstrap")
     TWO_INDICES = ("black_scholes", "history", "bootstrap")

@@ -31,8 +31,9 @@ from hedgesim.state.market import MarketState, Mix
 from hedgesim.state.sensitivity import FUND_DELTA, FUND_GAMMA, Greeks, Sensitivity
 from hedgesim.state.terms import Term
 
-IN_A_QUOTE, _AT_THE_START, _IN_HISTORY, _ON_A_PATH = 2**20, 2**18, 2**13, 2**9
+IN_A_QUOTE, _AT_THE_START, _IN_HISTORY, _ON_A_PATH = 2**20, 2**18, 12_000, 2**9
 """The scenarios that a whole book has by default. No policy has more than `_AT_THE_START`."""
+_FOR_A_VEGA = 4096
 _ECONOMIES: dict[type[Market], type[Economy]] = {
     LognormalMarket: Lognormal,
     HestonHullWhite: HestonEconomy,
@@ -174,6 +175,8 @@ class SeriatimEngine(BookEngine):
         )
         if not sampler.economy.has_rho:
             found.pop("rho", None)
+        if request.scenarios > _FOR_A_VEGA:  # two passes each would cost more than all the rest
+            request = request._replace(scenarios=max(_FOR_A_VEGA, request.scenarios // 16))
         for name in vegas:
             size, sides = sampler.economy.vega_bump, []
             for bump in (size, -size):
@@ -245,10 +248,10 @@ class SeriatimEngine(BookEngine):
         found = self._figures(request, market, self.greeks if greeks else ["value"], True)
         if greeks:
             self._in_money(found, exposure, market)
-        used = found["value"].shape[1] if scenarios > 1 else 1
+        used = {name: values if scenarios > 1 else values[:, :1] for name, values in found.items()}
         return {
-            name: Estimate(values[:, :used].mean(axis=1), values.var(axis=1, ddof=1) / used)
-            for name, values in found.items()
+            name: Estimate(own.mean(axis=1), found[name].var(axis=1, ddof=1) / own.shape[1])
+            for name, own in used.items()
         }
 
     def _in_money(self, found: Greeks, exposure: PolicyState, market: MarketState) -> None:

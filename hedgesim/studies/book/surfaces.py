@@ -96,6 +96,6 @@ def _lattice(scenario: Scenario, basis: Basis) -> Lattice:
         notes.warn(
             "the pde engine values each policy in a book at one flat rate that stands for the day's"
             " curve. On a steep curve that can misstate a withdrawal benefit's value by half a"
-            " percent of the account, and its delta by a tenth"
+            " percent of the account"
         )
     return lattice
