@@ -68,11 +68,11 @@ def test_the_published_files_are_read_and_valued(shared_data):
     table = scenario(None, "none")
     table["book"]["mortality"] = {sex: life | {"column": sex} for sex in ("male", "female")}
     quote = hedgesim.price(table, {"book.file": folder / "policies.csv"})
-    wanted = pd.read_csv(folder / "values.csv").groupby("productType")[["fmv", "account"]].sum()
+    wanted = pd.read_csv(folder / "values.csv").groupby("productType")
     for name, product in quote.products.items():
-        assert product["net_liability"] == pytest.approx(
-            wanted.fmv[name], abs=0.001 * wanted.account[name]
-        )
+        own = wanted.get_group(name)
+        error = np.hypot(product["standard_error"], own.fmv_se.sum())
+        assert product["net_liability"] == pytest.approx(own.fmv.sum(), abs=4 * error)
     assert len(hedgesim.price(table, FEW | {"book.file": folder / "inforce_190_dmy.csv"}).products)
     with pytest.warns(hedgesim.HedgesimWarning, match="gbAmt is 0|currentDate"):
         assert hedgesim.price(table, FEW | {"book.file": folder / "vamc_inforce.csv"}).net_liability
