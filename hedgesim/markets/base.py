@@ -27,6 +27,9 @@ from hedgesim.state.surprises import Probe, Surprises, Undo
 
 _Table = TypeVar("_Table", bound=Spec)
 
+CHOSEN_END = "market.end"
+"""A world's `limit` where the user ends it, and not the data."""
+
 
 @dataclass(frozen=True)
 class World:

@@ -13,7 +13,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.facts import Facts, idle_if
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import World, world_curve
+from hedgesim.markets.base import CHOSEN_END, World, world_curve
 from hedgesim.markets.black_scholes import BlackScholes
 from hedgesim.markets.equity import Equity, PriceHistory, number_or
 from hedgesim.markets.indices import CorrelationMatrix, IndexName, misfit
@@ -167,7 +167,7 @@ class History(Replayed):
         """Return the trading days that every series reaches, those of sales, and what ends them."""
         ends = [(prices.dates[-1], prices.name), *((s.last_usable, s.name) for s in others)]
         if self.end is not None:
-            ends.append((np.datetime64(self.end), "market.end"))
+            ends.append((np.datetime64(self.end), CHOSEN_END))
         last, limit = min(ends)
         days, sales = prices.dates[prices.dates <= last], self.sales()
         if sales[0] < prices.dates[0] or not days.size or sales[-1] > days[-2:][0]:

@@ -18,7 +18,7 @@ from hedgesim.core import notes
 from hedgesim.core.errors import InputError
 from hedgesim.core.spec import Rate
 from hedgesim.data.sources import CurveSource, SeriesSource
-from hedgesim.markets.base import World
+from hedgesim.markets.base import CHOSEN_END, World
 from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.published_cpi import PublishedCpi, PublishedFixings
 from hedgesim.markets.replayed import Replayed
@@ -152,7 +152,7 @@ class InflationHistory(Replayed):
             notes.warn(f"{shortest} runs out on {last}, before the contract ends on {maturity}")
         for curve in curves:
             curve.check_span(days[0], days[-1])
-        return days, firsts, shortest if last == ends[shortest] else "market.end"
+        return days, firsts, shortest if last == ends[shortest] else CHOSEN_END
 
 
 def _curves(given: "CurveHistory | float | None", days: Dates) -> list[Curve]:

@@ -11,7 +11,7 @@ import pandas as pd
 from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError, naming
-from hedgesim.markets.base import World
+from hedgesim.markets.base import CHOSEN_END, World
 from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pricer import pricer_for
@@ -245,7 +245,10 @@ def _say_if_cut_short(scenario: Scenario, plans: list[Plan]) -> None:
         notes.inform(f"{which} after {chosen:g} years, {ending}")
     else:
         when = last.world.calendar.describe(last.horizon)
-        notes.warn(f"{which} where the data end ({last.world.limit}), {when}, {ending}")
+        if last.world.limit == CHOSEN_END:
+            notes.inform(f"{which} at {CHOSEN_END}, {when}, {ending}")
+        else:
+            notes.warn(f"{which} where the data end ({last.world.limit}), {when}, {ending}")
 
 
 def _keep_ledgers(item: Planned, variants: int) -> None:
