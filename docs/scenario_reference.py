@@ -25,7 +25,7 @@ from hedgesim.strategies import STRATEGIES
 from hedgesim.strategies.hedge import Hedge
 from hedgesim.studies.scenario import Scenario
 
-PAGE = Path(__file__).with_name("scenario.md")
+PAGE = Path(__file__).parent / "reference" / "scenario.md"
 HEAD = """# Scenario reference
 
 A scenario is a TOML file, or the same tables as a Python dict. Rates, fees and volatilities are

@@ -1,7 +1,7 @@
 """An event-driven backtester for the hedge programs behind insurance guarantees.
 
-The names in `__all__` are the public API; docs/python.md describes them. Each is imported on first
-use, so that the command line starts quickly.
+The names in `__all__` are the public API; docs/reference/python.md describes them. Each is imported
+on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module

@@ -107,7 +107,7 @@ def test_the_scenario_reference_is_current():
 
 
 def test_the_public_api_is_listed():
-    page = (ROOT / "docs/python.md").read_text("utf-8").partition("## The public API")[2]
+    page = (ROOT / "docs/reference/python.md").read_text("utf-8").partition("## The public API")[2]
     for name in hedgesim.__all__:
         assert getattr(hedgesim, name)
         assert re.search(rf"`{name}\b", page), name

@@ -1,4 +1,4 @@
-"""A contract, an instrument and a model from outside the package, as docs/architecture.md shows."""
+"""A contract, an instrument and a model from outside the package, as the manual shows."""
 
 from pathlib import Path
 
@@ -74,7 +74,7 @@ def test_all_three_together_run_with_attribution_and_a_report(contract, world, t
 
 
 def test_the_manual_shows_these_files():
-    page = (FOLDER.parents[1] / "docs/architecture.md").read_text("utf-8")
+    page = (FOLDER.parents[1] / "docs/reference/architecture.md").read_text("utf-8")
     assert all(file.read_text("utf-8") in page for file in FOLDER.glob("*.py"))
 
 

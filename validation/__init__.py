@@ -1,1 +1,1 @@
-"""Published figures beside ours. `python -m validation` writes docs/validation.md."""
+"""Published figures beside ours. `python -m validation` writes docs/reference/validation.md."""

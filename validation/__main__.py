@@ -1,4 +1,4 @@
-"""Recompute every section, write docs/validation.md, and fail if a figure is out of tolerance."""
+"""Recompute and write the validation page, and fail if a figure is out of tolerance."""
 
 import importlib
 import sys
@@ -33,7 +33,7 @@ def section(name):
 
 def main():
     sections = [*map(section, SECTIONS)]
-    page = Path(__file__).parents[1] / "docs" / "validation.md"
+    page = Path(__file__).parents[1] / "docs" / "reference" / "validation.md"
     rows = [row for section in sections for row in section.rows]
     checked = sum(row.is_checked for row in rows)
     count = (

@@ -1,4 +1,4 @@
-"""The shape of a section of docs/validation.md."""
+"""The shape of a section of docs/reference/validation.md."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -12,7 +12,7 @@ import numpy as np
 from hedgesim.numerics.arrays import Array, Values
 
 Greeks: TypeAlias = dict[str, Array]
-"""A value and its sensitivities, by name. docs/plug-ins.md lists the names."""
+"""A value and its sensitivities, by name. docs/guides/plug-ins.md lists the names."""
 
 BASIS_POINT, VOLATILITY_POINT = 1e-4, 0.01
 FUND_DELTA, FUND_GAMMA = "fund_delta", "fund_gamma"

@@ -52,7 +52,7 @@ class Generated:
     steps: int
     years: float
     consistency: pd.DataFrame
-    """A row for each test; docs/generate.md describes the columns."""
+    """A row for each test; docs/guides/generate.md describes the columns."""
 
 
 def generate(

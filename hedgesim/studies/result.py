@@ -17,7 +17,7 @@ from hedgesim.core.notes import Note
 
 @dataclass(eq=False)
 class Result:
-    """The tables of a run. Each has `variant` and `hedge` columns; docs/results.md has the rest."""
+    """The tables of a run, each by `variant` and `hedge`: see docs/reference/results.md."""
 
     manifest: dict[str, Any]
     """How it was made: the resolved scenario, input hashes, notes and package versions."""

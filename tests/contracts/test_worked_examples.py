@@ -1,4 +1,4 @@
-"""Each term's cash flows against sums that can be done by hand. docs/contracts.md shows some.
+"""Each term's cash flows against sums that can be done by hand. the contracts page shows some.
 
 The index moves only by the stated shocks, and unless an example says so there is no interest.
 """
