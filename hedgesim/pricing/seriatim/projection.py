@@ -239,8 +239,12 @@ class Projection:
         mean = self.trace.total(w * lives * node.discount * a for w, node, a, lives in points)
         cash = cash - fees.income * self._years * mean
         if timeline.death_weights:
-            covers = zip(timeline.death_weights, nodes, guarantees("death"), accounts, strict=True)
-            claims = (w * node.discount * np.maximum(g - a, 0.0) for w, node, g, a in covers)
+            gaps = [g - a for g, a in zip(guarantees("death"), accounts, strict=True)]
+            shortfalls = [np.maximum(gap, 0.0) for gap in gaps]
+            # A new policy is exactly at the money, where the slope is the mean of the two sides'.
+            shortfalls[0] = (shortfalls[0] + np.maximum(0.0, gaps[0])) * 0.5
+            covers = zip(timeline.death_weights, nodes, shortfalls, strict=True)
+            claims = (w * node.discount * shortfall for w, node, shortfall in covers)
             cash = cash + dying * self.trace.total(claims)
         return policy._replace(account=accounts[-1]), cash
 
