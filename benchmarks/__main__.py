@@ -11,7 +11,7 @@ for library in ("OMP", "OPENBLAS", "MKL"):  # "one core" must hold for linear al
 
 def main(names):
     known = ("backtest", "withdrawals", "readers", "static", "heston", "inflation", "attribution")
-    known += ("desk", "books", "cluster", "scenarios")
+    known += ("desk", "books", "cluster", "command_line", "scenarios")
     if unknown := set(names) - set(known):
         sys.exit(f"no benchmark called {min(unknown)}; choose from {', '.join(known)}")
     print(f"{platform.platform()}, Python {platform.python_version()}, {os.cpu_count()} cores")
