@@ -98,9 +98,8 @@ def test_a_maturity_guarantee_has_its_closed_form():
 
 
 @slow
-@pytest.mark.parametrize("case", [case for case in CASES if case != "balance"])
+@pytest.mark.parametrize("case", CASES)
 def test_it_agrees_with_the_pde_on_a_steep_curve(case):
-    """The PDE is coarse in a balance, which validation checks by a plain projection instead."""
     alone, book = tables(case)
     wanted = hedgesim.price(alone, {"engine.name": "pde", "engine.key_rates": None})
     found = hedgesim.price(book, {"engine.paths": 2**15})

@@ -101,7 +101,9 @@ class PdeEngine(Engine):
             found = solved(2)
             error = np.maximum(gap, abs(found["value"] - fine["value"])) / (2**0.5 - 1)
         if any(part.has_second_base for _, part in self._parts):
-            error = error + abs(solved(0, -1)["value"] - coarse["value"]) / 3
+            # A balance has a kink at each multiple of the withdrawal, so its error is first order.
+            shrinkage = 1 if Term.BALANCE in self.basis.terms else 3
+            error = error + abs(solved(0, -1)["value"] - coarse["value"]) / shrinkage
         return found | {"error": error}
 
     def net_liability(self, market: MarketState, rough: bool) -> float:
