@@ -42,7 +42,7 @@ class Engine(ABC):
     """Whether it lets an account's shares in its funds drift. If not, it takes them as kept."""
     has_memory: ClassVar[bool] = True
     """Whether its answers in history can depend on the dates on which it was asked before."""
-    has_grid: ClassVar[bool] = True
+    has_grid: bool = True
     """Whether `engine.refinement` does."""
     terms: ClassVar[frozenset[Term]] = frozenset()
     """The terms and behaviours that it values. A basis with any other is refused for it."""

@@ -91,6 +91,8 @@ class Basis:
         moot = set()
         if not self.contract.has_withdrawals:
             moot |= {Term.FIRST_WITHDRAWAL_AGE, Term.EXCESS_WITHDRAWAL}
+        if not self.has_deaths:
+            moot.add(Term.MONTH_END_DEATHS)
         if not self.contract.allows_surrender:
             moot.add(Term.RATE_SENSITIVE_LAPSE)
         return (self.contract.terms | self.behaviour.terms) - moot

@@ -1,6 +1,6 @@
 """A plan at work on one block of paths: the market, the business and the desks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -62,10 +62,17 @@ class Run:
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARKET, self.clock.all[1:], self._move)
         yield from self.liabilities.duties()
-        if self.plan.world.is_history and any(e.has_memory for e in self.plan.business.engines):
-            yield Duty(Stage.MARK, self.clock.all, self.valuation.follow, FOLLOW)
+        if any(engine.has_memory for engine in self.plan.business.engines):
+            yield Duty(Stage.MARK, self._surprises(), self.valuation.follow, FOLLOW)
         for desk in self.desks:
             yield from desk.duties()
+
+    def _surprises(self) -> Sequence[int]:
+        """Return the ticks on which the market can leave what an engine has solved for."""
+        plan, clock = self.plan, self.clock
+        if plan.world.is_history:
+            return clock.all
+        return clock.ticks(plan.shocks.times(clock.calendar, plan.horizon)) if plan.shocks else ()
 
     def _move(self) -> None:
         model, shift = self._before = self._assumed, self.market.shift

@@ -34,6 +34,8 @@ ABOUT_A_FILE |= {"embedded", "age_at", "fee_units", "sex", "year", "quote", "com
 ABOUT_A_FILE |= {"total_return"}
 # The Fourier grid has converged, and three Greeks are matched exactly however they are scaled.
 NO_EFFECT_HERE = {"regimes": ("engine.refinement", "hedge.0.scaling")}
+# The file gives the base of the one policy that is in force on the day.
+NO_EFFECT_HERE |= {"book": ("*.guarantee",)}
 
 SHORT = GMMB | {"term": 2}
 QUARTERLY = {"name": "a", "rebalance": "quarterly"}
@@ -68,7 +70,7 @@ CASES = {
     },
     "book": Draw.as_book(
         {
-            "contract": SHORT | {"age": 70},
+            "contract": SHORT | {"age": 70, "management_fee": 0.01},
             "market": BLACK_SCHOLES,
             "hedge": [QUARTERLY | {"strategy": "delta"}],
         },

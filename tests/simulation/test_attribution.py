@@ -230,7 +230,8 @@ def test_a_recalibration_is_volatility():
     rate = {"initial": None, "mean": None, "volatility": 0}
     hedger = kang({"initial": None}, rate, recalibration={"frame": quotes})
     tables = {"assumed": {"market": hedger}, "simulation": {"horizon": 0.15}}
-    result = attributed(market=history(prices()), hedge=delta(**PUTS), **tables)
+    past = history(prices(), volatility=None)  # or the world would set the puts' prices
+    result = attributed(market=past, hedge=delta(**PUTS), **tables)
     for side in sides(result, "attribution"):
         day = side.set_index("date").loc["2010-01-28"]
         assert abs(day.volatility) > 20 * abs(day.unexplained)

@@ -76,6 +76,7 @@ class SeriatimEngine(BookEngine):
     ) -> None:
         """`held` are the funds of a book's policies, if their shares of them differ or drift."""
         super().__init__(basis)
+        self.has_grid = basis.contract.surrenders_at_any_time
         assert isinstance(basis.contract, VariableAnnuity)
         self._contract, self._portfolio = basis.contract, portfolio or _one_policy(basis)
         self._shared = shared or Shared(horizon=basis.contract.rate_horizon)
