@@ -72,7 +72,7 @@ class Run:
         plan, clock = self.plan, self.clock
         if plan.world.is_history:
             return clock.all
-        return clock.ticks(plan.shocks.times(clock.calendar, plan.horizon)) if plan.shocks else ()
+        return clock.ticks(plan.shocks.times) if plan.shocks else ()
 
     def _move(self) -> None:
         model, shift = self._before = self._assumed, self.market.shift

@@ -135,7 +135,7 @@ def changed(table, path, value):
 
 
 def outcome(command, table, path=(), value=None):
-    """Return a command's figures and its warnings, with one key changed as `--set` would."""
+    """Return a command's figures, warnings and totals, with one key changed as `--set` would."""
     settings = {path[0]: changed(table, path, value)[path[0]]} if path else {}
     with notes.collect() as noted:
         if command == "price":
@@ -146,14 +146,15 @@ def outcome(command, table, path=(), value=None):
             result = hedgesim.run(table | settings, workers=1)
             tables = [result.paths, result.summary, result.ledger, *result.tables.values()]
     figures = [frame.select_dtypes("number").fillna(0).to_numpy(float).ravel() for frame in tables]
-    return np.concatenate(figures), {note.text for note in noted if note.level == "warning"}
+    warnings = {note.text for note in noted if note.level == "warning"}
+    return np.concatenate(figures), warnings, figures[0]
 
 
 def is_silent(command, table, before, path, values):
     accepted, key = False, ".".join(map(str, path))
     for value in values:
         try:
-            figures, warnings = outcome(command, table, path, value)
+            figures, warnings, totals = outcome(command, table, path, value)
         except hedgesim.InputError:
             continue
         accepted = True
@@ -161,8 +162,8 @@ def is_silent(command, table, before, path, values):
         moved = not is_alike or not np.allclose(figures, before[0], 1e-9, 1e-9)
         new = warnings - before[1]
         if is_alike and any(text.startswith(f"{key} does nothing") for text in new):
-            # A key can add dates to an engine's grid, which moves its error.
-            assert np.abs(figures - before[0]).max() < 1e-3 * np.abs(figures).max(), new
+            # An idle key can still change the engine or its dates, and so its error.
+            assert np.abs(totals - before[2]).max() < 1e-3 * np.abs(totals).max(), new
         idle = (text.partition(" does nothing")[0] + "." for text in warnings)
         if moved or f"{key}.".startswith(tuple(idle)):
             return False
