@@ -37,7 +37,9 @@ class EngineSettings(Spec):
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         idle = idle_if(not facts.engine_simulates, "the engine draws no paths", "paths", "seed")
-        has_grid = facts.engine_has_grid or (facts.trades_options and not facts.is_price)
+        # A simulated world may price options on a grid of its own.
+        prices_options = facts.trades_options and not (facts.is_price or facts.is_history)
+        has_grid = facts.engine_has_grid or prices_options
         return idle | idle_if(not has_grid, "the engine has no grid", "refinement")
 
     @field_validator("key_rates")

@@ -36,6 +36,8 @@ ABOUT_A_FILE |= {"total_return"}
 NO_EFFECT_HERE = {"regimes": ("engine.refinement", "hedge.0.scaling")}
 # The file gives the base of the one policy that is in force on the day.
 NO_EFFECT_HERE |= {"book": ("*.guarantee",)}
+# The short sale pays for the options, so no cash is drawn, and they stay near the money.
+NO_EFFECT_HERE |= {"history": ("*.funding_spread", "*.liquidity_limit", "*.least_vega")}
 
 SHORT = GMMB | {"term": 2}
 QUARTERLY = {"name": "a", "rebalance": "quarterly"}
@@ -57,7 +59,7 @@ CASES = {
         "contract": GMMB | {"term": 0.25},
         "market": history(INDEX, surface={}),
         "funds": {"only": {"weights": {"index": 0.8}}},
-        "hedge": [QUARTERLY | {"strategy": "delta_vega_rho"}],
+        "hedge": [{"name": "a", "rebalance": "monthly", "strategy": "delta_vega_rho"}],
     },
     "withdrawals": {
         "contract": SHORT | {"maturity_benefit": None, "withdrawal_benefit": {"rate": 0.5}},
