@@ -149,7 +149,7 @@ def outcome(command, table, path=(), value=None):
             tables = [result.paths, result.summary, result.ledger, *result.tables.values()]
     figures = [frame.select_dtypes("number").fillna(0).to_numpy(float).ravel() for frame in tables]
     warnings = {note.text for note in noted if note.level == "warning"}
-    return np.concatenate(figures), warnings, figures[0]
+    return np.concatenate(figures), warnings, tables[0].filter(["pnl", "net_liability"]).to_numpy()
 
 
 def is_silent(command, table, before, path, values):
@@ -165,7 +165,7 @@ def is_silent(command, table, before, path, values):
         new = warnings - before[1]
         if is_alike and any(text.startswith(f"{key} does nothing") for text in new):
             # An idle key can still change the engine or its dates, and so its error.
-            assert np.abs(totals - before[2]).max() < 1e-3 * np.abs(totals).max(), new
+            assert np.abs(totals - before[2]).max() < 0.1, new  # a thousandth of the premium
         idle = (text.partition(" does nothing")[0] + "." for text in warnings)
         if moved or f"{key}.".startswith(tuple(idle)):
             return False
