@@ -135,10 +135,10 @@ def run(
                 section, step = (_FINISH, steps) if turn else (_START, 0)
             elif turn > steps:
                 section, step = _BACKWARD, 2 * steps - turn
-            areas[Area.FRAME] = tape + step % frames * code.frame
-            areas[Area.NEXT_FRAME] = tape + (step + 1) % frames * code.frame
-            areas[Area.COSTATES] = code.scratch + back % 2 * code.costates
-            areas[Area.NEXT_COSTATES] = code.scratch + (back + 1) % 2 * code.costates
+            areas[Area.FRAME.value] = tape + step % frames * code.frame
+            areas[Area.NEXT_FRAME.value] = tape + (step + 1) % frames * code.frame
+            areas[Area.COSTATES.value] = code.scratch + back % 2 * code.costates
+            areas[Area.NEXT_COSTATES.value] = code.scratch + (back + 1) % 2 * code.costates
             for n in range(LANES):  # a lane that has ended repeats its last step, with no weight
                 lanes.step[n] = min(lanes.first[n] + _U(step), lanes.last[n])
             program = code.instructions[code.sections[section] : code.sections[section + 1]]
