@@ -18,6 +18,8 @@ _SMALL = {"simulation.paths": 48, "simulation.ledger_paths": 1}
 
 
 def _settings(name):
+    if name == "book":
+        return {"engine.paths": 32}  # for speed
     if name != "own-files":
         return {}
     return {
