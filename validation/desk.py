@@ -1,4 +1,4 @@
-"""Swaps and futures against QuantLib's values, and against real curves and settlements."""
+"""Swaps and futures against independent values, and against real curves and settlements."""
 
 import datetime
 import warnings
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import hedgesim
+from validation import quantlib_swaps
 from validation.harness import PUBLISHERS_DATA, Row, Section
 
 ZERO = {1: 0.03, 2: 0.032, 3: 0.034, 5: 0.037, 7: 0.039, 10: 0.041, 20: 0.044, 30: 0.043}
@@ -159,8 +160,11 @@ def section():
     text = """
 The first rows are on continuous zero rates of 3.0, 3.2, 3.4, 3.7, 3.9, 4.1, 4.4 and 4.3% at 1, 2,
 3, 5, 7, 10, 20 and 30 years, for a notional of 100. Their independent values were computed apart
-from hedgesim, and QuantLib 1.44 agrees with them within 1e-8. The seasoned swap's floating leg has
-grown to 1.015, and the guarantee is a ten-year floor of 100 with a fee of 2%.
+from hedgesim. The seasoned swap's floating leg has grown to 1.015, and the guarantee is a ten-year
+floor of 100 with a fee of 2%.
+
+The ladder is ten-year receivers of 100, −30 and 50, traded on an invented curve that moves daily.
+Its independent values are those of QuantLib's `OvernightIndexedSwap`, with each day's fixing.
 
 Rho coverage is the slope of a hedge's daily `rates` line on the liability's loss from rates. The
 liability is a lifetime withdrawal benefit sold on 31 December 2019 and hedged weekly for three
@@ -170,7 +174,7 @@ years on the Treasury's daily curve. Each bond is a zero, rolled yearly. The swa
 The E-mini rows hold one short contract from 2010 to 2024. Fair value uses three-month fed funds
 swaps and the past year's dividends. The independent 42 bp is the mean spread implied by the rolls.
 """
-    rows = conventions()
+    rows = conventions() + quantlib_swaps.rows()
     if PUBLISHERS_DATA.is_dir():
         rows += [*_coverage(), *_e_mini()]
     return Section("Swaps and futures", text, rows)

@@ -19,7 +19,7 @@ from tests.support import (
     run,
     scenario,
 )
-from validation import desk
+from validation import desk, quantlib_swaps
 
 SHORT = GMMB | {"term": 1}
 PAYING = BLACK_SCHOLES | {"dividend_yield": 0.02}
@@ -67,8 +67,9 @@ def through(instrument, name="hedged", **keys):
     return delta(strategy="greeks", instruments=[instrument], name=name, **keys)
 
 
-def test_the_values_of_quantlib():
-    assert not [row.case for row in desk.conventions() if row.fails]
+@pytest.mark.parametrize("rows", [desk.conventions, quantlib_swaps.rows])
+def test_independent_values_and_quantlib(rows):
+    assert not [row.case for row in rows() if row.fails]
 
 
 @pytest.mark.parametrize("market", [PAYING, history(prices())], ids=["simulated", "history"])
