@@ -1,5 +1,6 @@
 """Write scenario.md from the scenario's own schema: `python docs/scenario_reference.py`."""
 
+import ast
 import datetime
 import inspect
 import json
@@ -7,6 +8,8 @@ import re
 import types
 import typing
 from collections import defaultdict
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from hedgesim.behaviour import BEHAVIOURS
@@ -143,7 +146,7 @@ class Page:
         if fields:
             lines += ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for key, field in fields.items():
-            meaning = " ".join((field.description or "").split()).replace("|", "\\|")
+            meaning = " ".join(meanings(spec).get(key, "").split()).replace("|", "\\|")
             value = self.kind(field.annotation, f"{path}.{key}".lstrip("."))
             lines.append(f"| `{key}` | {value} | {default(spec, key, field)} | {meaning} |")
         return lines
@@ -160,6 +163,18 @@ class Page:
             return keys and f" The same table serves {keys}."
 
         return re.sub(r"<also (\d+)>", also, "\n".join(lines)) + "\n"
+
+
+@cache
+def meanings(spec):
+    """Return the docstring under each key, from the nearest class that declares it."""
+    found = {}
+    for owner in reversed(spec.__mro__):
+        if issubclass(owner, Spec):
+            for field, after in pairwise(ast.parse(inspect.getsource(owner)).body[0].body):
+                if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
+                    found[field.target.id] = after.value.value
+    return {f.alias or name: found.get(name, "") for name, f in spec.model_fields.items()}
 
 
 def default(spec, key, field):

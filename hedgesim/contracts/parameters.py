@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -139,11 +140,16 @@ class Parameters:
         income = self.rider_fee * (self.collects and self.income_timing == timing)
         return FeeRates((drain + fee) * years, income * years, 0.0 * fee)
 
-    @property
+    @cached_property
+    def dated_fees(self) -> tuple[FeeRates, FeeRates]:
+        """The fees in advance and in arrears, on a date when each falls due."""
+        return self.fee_rates("advance"), self.fee_rates("arrears", 1.0)
+
+    @cached_property
     def continuous_drain(self) -> Values:
         return self.fee_rates("continuous").drain + self.fund_fee
 
-    @property
+    @cached_property
     def continuous_income(self) -> Values:
         return self.fee_rates("continuous").income
 

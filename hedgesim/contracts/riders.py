@@ -61,7 +61,7 @@ class Rider(Spec):
 
     def growth(self, years: Values, age: Values | None = None) -> Values:
         """Return the roll-up factor since an issue at `age`."""
-        if not np.any(self.rollup):
+        if not np.count_nonzero(self.rollup):
             return 1.0
         if self.until_age is not None:
             years = np.minimum(years, self.growing_years(age))

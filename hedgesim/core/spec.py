@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
     AfterValidator,
@@ -42,7 +42,6 @@ class Spec(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 
@@ -62,6 +61,16 @@ class Spec(BaseModel):
         if isinstance(given, int | float) and isinstance(value, datetime.date):
             raise ValueError(f"should be a date such as 2008-01-02, not {given}")
         return value
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Read a private attribute at a tenth of pydantic's cost, as models do at each step."""
+            try:
+                return object.__getattribute__(self, "__pydantic_private__")[name]
+            except (AttributeError, KeyError, TypeError):
+                pass
+            return super().__getattr__(name)
 
     def idle_keys(self, facts: Facts) -> dict[str, str]:
         """Return why any of its keys can do nothing. The key "" stands for the whole table."""

@@ -39,8 +39,8 @@ class Security:
     expiry: float
     coupon_times: Array
 
-    only_rates: ClassVar[bool] = False
-    """Whether no index moves it, which saves valuing it again for a delta of nothing."""
+    lacks: ClassVar[tuple[str, ...]] = ()
+    """The kinds of Greek that are always zero, which saves valuing it again for them."""
 
     def value(self, prices: Prices) -> Values:
         """Return the value of one unit, after the day's coupon and before expiry."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from typing import ClassVar, Literal, Self
@@ -35,6 +35,8 @@ class FuturesContract(Security):
     """The last settlement price. The contract is worth the move since then."""
     settled_on: float | None = None
 
+    lacks: ClassVar = ("gamma", "vega")
+
     def _fair(self, prices: Prices, greeks: Collection[str]) -> Greeks:
         terms = self.instrument
         bond = prices.cash_flows(np.array([self.expiry]), _ONE, greeks)
@@ -42,8 +44,10 @@ class FuturesContract(Security):
         growth = math.exp(terms.spread * (self.expiry - prices.market.time)) / discount
         shares = prices.delivery(self.expiry, greeks, terms.on)
         found = {name: growth * figure for name, figure in shares.items()}
-        by_bond = -found["value"] / discount
-        return found | {name: by_bond * figure for name, figure in bond.items()}
+        if bond:
+            by_bond = -found["value"] / discount
+            found |= {name: by_bond * figure for name, figure in bond.items()}
+        return found
 
     def _price(self, market: MarketState, fair: Array) -> Array:
         if (settlements := self.instrument.settlements) is None:
@@ -66,12 +70,13 @@ class FuturesContract(Security):
     def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
         found = self._fair(prices, greeks)
         found["value"] = self._price(prices.market, found["value"]) - self.settled_at
-        return {name: self.instrument.multiplier * figure for name, figure in found.items()}
+        size = self.instrument.multiplier
+        return found if size == 1 else {name: size * figure for name, figure in found.items()}
 
     def settle(self, prices: Prices) -> tuple[Values, Security]:
-        price = self.quote(prices)
+        price, terms = self.quote(prices), (self.instrument, self.expiry, self.coupon_times)
         margin = self.instrument.multiplier * (price - self.settled_at)
-        return margin, replace(self, settled_at=price, settled_on=prices.market.time)
+        return margin, FuturesContract(*terms, price, prices.market.time)
 
     def notional(self, market: MarketState) -> Values:
         return self.instrument.multiplier * self.settled_at

@@ -15,7 +15,7 @@ import numpy as np
 from hedgesim.core.spec import Positive
 from hedgesim.instruments.base import Additive, Issue, Margined, Security
 from hedgesim.numerics.arrays import Array, Values
-from hedgesim.numerics.jit import kernel
+from hedgesim.numerics.jit import inline, kernel
 from hedgesim.state.calendar import INSTANT, Calendar
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import Prices
@@ -33,7 +33,7 @@ class SwapLadder(Additive):
     rate: Values | None = None
     """The fixed rate, if it is one swap."""
 
-    only_rates: ClassVar[bool] = True
+    lacks: ClassVar = ("delta", "gamma", "vega")
 
     def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
         ladder = self._after(prices.market)
@@ -50,7 +50,7 @@ class SwapLadder(Additive):
         if not times.size or times[0] > now:
             return self
         due = int(times.searchsorted(now))
-        paid = self.amounts[0] if due == 1 else self.amounts[:due].sum(axis=0)
+        paid = np.add.reduce(self.amounts[:due])
         balance = self.balance - paid * market.discount
         return SwapLadder(self.instrument, self.expiry, times[due:], self.amounts[due:], balance)
 
@@ -60,8 +60,9 @@ class SwapLadder(Additive):
     def plus(self, units: Array, other: Additive) -> "SwapLadder":
         assert isinstance(other, SwapLadder)
         size = self.coupon_times.size + other.coupon_times.size
-        times, amounts = np.empty(size), np.zeros((size, units.size))
-        flows = self.coupon_times, self.amounts, other.coupon_times, other.amounts
+        times, amounts = np.empty(size), np.empty((size, units.size))
+        own = self.amounts if self.amounts.shape[1] == units.size else self.amounts + 0 * units
+        flows = self.coupon_times, own, other.coupon_times, other.amounts
         size = _net_by_date(*flows, units, times, amounts)
         balance, expiry = self.balance + units * other.balance, max(self.expiry, other.expiry)
         return SwapLadder(self.instrument, expiry, times[:size], amounts[:size], balance)
@@ -101,16 +102,32 @@ class Swap(Margined):
         return []
 
     def offer(self, prices: Prices, expiry: float, coupon_times: Array) -> Security:
-        """The par rate is (1 − P(T)) / Σ accrual × P(t)."""
         market = prices.market
-        accruals = coupon_times.copy()
-        accruals[1:] -= coupon_times[:-1]
-        accruals[0] -= market.time
         bonds = prices.discounts(coupon_times)
-        rate = (1 - bonds[-1]) / (accruals @ bonds)
-        amounts = accruals[:, None] * rate
-        amounts[-1] += 1
+        amounts, rate = np.empty(bonds.shape), np.empty(bonds.shape[1])
+        _at_par(market.time, coupon_times, bonds, amounts, rate)
         return SwapLadder(self, expiry, coupon_times, amounts, market.discount.copy(), rate)
+
+
+@kernel
+def _at_par(now: float, times: Array, bonds: Array, amounts: Array, rate: Array) -> None:
+    """The par rate is (1 − P(T)) / Σ accrual × P(t)."""
+    rate[:] = 0.0
+    for d in range(times.size):
+        for p in range(rate.size):
+            amounts[d, p] = times[d] - (times[d - 1] if d else now)
+            rate[p] += amounts[d, p] * bonds[d, p]
+    for p in range(rate.size):
+        rate[p] = (1 - bonds[-1, p]) / rate[p]
+    for d in range(times.size):
+        for p in range(rate.size):
+            amounts[d, p] = amounts[d, p] * rate[p] + (d == times.size - 1)
+
+
+@inline
+def _copy(source: Array, target: Array) -> None:
+    for k in range(source.size):  # several times quicker than numba's slice assignment
+        target[k] = source[k]
 
 
 @kernel
@@ -123,20 +140,19 @@ def _net_by_date(
     times: Array,
     amounts: Array,
 ) -> int:
-    """Merge `old` and `units` of `new` into `times` and `amounts`. Return the number of dates."""
-    i, j, row = 0, 0, -1
-    while i < old_times.size or j < new_times.size:
-        is_old = j == new_times.size or (i < old_times.size and old_times[i] <= new_times[j])
-        time = old_times[i] if is_old else new_times[j]
-        if row < 0 or time > times[row] + INSTANT:
+    """Merge `old`, which has every path, and `units` of `new`. Return the number of dates."""
+    paths, i, row = units.size, 0, 0
+    for j in range(new_times.size + 1):
+        until = new_times[j] + INSTANT if j < new_times.size else np.inf
+        count = np.searchsorted(old_times[i:], until)
+        _copy(old_times[i : i + count], times[row : row + count])
+        _copy(old[i : i + count].ravel(), amounts[row : row + count].ravel())
+        i, row = i + count, row + count
+        if j == new_times.size:
+            break
+        if not row or new_times[j] > times[row - 1] + INSTANT:
+            times[row], amounts[row] = new_times[j], 0.0
             row += 1
-            times[row] = time
-        if is_old:
-            for p in range(units.size):
-                amounts[row, p] += old[i, p if old.shape[1] > 1 else 0]
-            i += 1
-        else:
-            for p in range(units.size):
-                amounts[row, p] += units[p] * new[j, p if new.shape[1] > 1 else 0]
-            j += 1
-    return row + 1
+        for p in range(paths):
+            amounts[row - 1, p] += units[p] * new[j, p if new.shape[1] > 1 else 0]
+    return row

@@ -308,7 +308,7 @@ class Market(Spec):
         return (
             []
             if expected.agrees(after.curve)
-            else [Undo("rates", partial(replace, curve=expected))]
+            else [Undo("rates", partial(MarketState.but, curve=expected))]
         )
 
     def probes(self, state: MarketState, is_liability: bool) -> list[Probe]:
@@ -350,7 +350,7 @@ def _surface_undos(before: MarketState, after: MarketState) -> list[Undo]:
     def change(market: MarketState) -> MarketState:
         indices = {n: foretold(before.indices[n], new) for n, new in market.indices.items()}
         account = market.account and replace(market.account, mix=mixes[0])
-        return replace(market, indices=indices, correlations=before.correlations, account=account)
+        return market.but(indices=indices, correlations=before.correlations, account=account)
 
     mixes = [market.account.mix if market.account else None for market in (before, after)]
     pairs = zip(before.indices.values(), after.indices.values(), strict=True)

@@ -155,7 +155,7 @@ class BlackScholes(LognormalMarket, LognormalIndex, KnownRates):
             return Conditions(self.with_bump(curve, state.time), variance)
         mix = _mix(state)
         if all(self.surface_of(state, name).is_flat for name in mix.weights):
-            variance = Curve.flat(float(self.account_variance(state, 1.0)))
+            variance = Curve.flat(float(self._variance_of(mix, state, 1.0)))
         else:
             totals = np.maximum.accumulate(self._variance_of(mix, state, _TERMS) * _TERMS)
             variance = Curve.from_zero_rates(_TERMS, totals / _TERMS)
@@ -177,7 +177,8 @@ class BlackScholes(LognormalMarket, LognormalIndex, KnownRates):
             )
             for i, j in zip(*np.triu_indices(len(rows), 1), strict=True):
                 variance = variance + 2 * matrix[rows[i], rows[j]] * loadings[i] * loadings[j]
-        return np.maximum(variance, 0.0)
+            variance = np.maximum(variance, 0.0)
+        return variance
 
     def moves_in_history(self, has_funds: bool) -> bool:
         is_fixed = self.has_rates and self.volatility is not None and not has_funds

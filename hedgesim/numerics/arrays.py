@@ -22,5 +22,5 @@ def read_only(values: Anything) -> Anything:
     if not isinstance(values, np.ndarray):
         return values
     view = values.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return cast(Anything, view)

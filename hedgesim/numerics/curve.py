@@ -7,6 +7,8 @@ import numpy as np
 
 from hedgesim.core.errors import InputError
 from hedgesim.numerics.arrays import Array, Like
+from hedgesim.numerics.discounting import exponent_at
+from hedgesim.numerics.jit import kernel
 
 _FAR = 1000.0
 _COMPARED = np.array([0.02, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
@@ -72,9 +74,13 @@ class Curve:
         """Return the curve that the forward rates foretell after `years`."""
         if self.is_flat or not years:
             return self
-        later = self.tenors > years + 1e-9
-        exponents = self.exponents[later] - self.exponent(years)
-        return Curve(np.append(0.0, self.tenors[later] - years), np.append(0.0, exponents))
+        first = self.tenors.searchsorted(years + 1e-9, "right") - 1
+        tenors, exponents = (
+            self.tenors[first:] - years,
+            self.exponents[first:] - self.exponent(years),
+        )
+        tenors[0] = exponents[0] = 0.0
+        return Curve(tenors, exponents)
 
     def after(self, years: float) -> "Curve":
         """Return a curve with no interest for `years`, which then rolls into this one."""
@@ -86,7 +92,16 @@ class Curve:
         """Return whether the two are the same curve, but for rounding."""
         if self.is_flat and other.is_flat:
             return abs(self.short_rate - other.short_rate) < 1e-12
-        return bool(np.abs(self.exponent(_COMPARED) - other.exponent(_COMPARED)).max() < 1e-11)
+        return _agree(self.tenors, self.exponents, other.tenors, other.exponents)
+
+
+@kernel
+def _agree(tenors: Array, exponents: Array, other_tenors: Array, others: Array) -> bool:
+    for years in _COMPARED:
+        gap = exponent_at(tenors, exponents, years) - exponent_at(other_tenors, others, years)
+        if not abs(gap) < 1e-11:
+            return False
+    return True
 
 
 def bootstrap(tenors: Array, quotes: Array, par: bool = True) -> list[Curve]:

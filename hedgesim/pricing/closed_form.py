@@ -15,12 +15,13 @@ from hedgesim.contracts.rules import PolicyState
 from hedgesim.contracts.variable_annuity import VariableAnnuity
 from hedgesim.markets.lognormal import LognormalMarket
 from hedgesim.numerics.arrays import Array
+from hedgesim.numerics.discounting import exponent_at, triangles
 from hedgesim.numerics.jit import kernel
 from hedgesim.pricing import strip
 from hedgesim.pricing.base import Engine
 from hedgesim.pricing.basis import Basis
 from hedgesim.state.market import MarketState
-from hedgesim.state.sensitivity import Greeks
+from hedgesim.state.sensitivity import BASIS_POINT, Greeks
 
 _FEW_PATHS = 16
 _GREEKS = ("value", "delta", "gamma", "rho", "vega")
@@ -39,6 +40,7 @@ class ClosedFormEngine(Engine):
         assert isinstance(basis.contract, VariableAnnuity)
         self._rules = basis.contract.rules(basis.survival)
         self._known: tuple[float, float, dict[str, _Puts]] = math.nan, 0.0, {}
+        self._rows = {name: row for row, name in enumerate(self.greeks)}
 
     @property
     def greeks(self) -> tuple[str, ...]:
@@ -55,18 +57,14 @@ class ClosedFormEngine(Engine):
 
     def value(self, exposure: PolicyState, market: MarketState, greeks: Collection[str]) -> Greeks:
         assert isinstance(self.basis.market, LognormalMarket)
-        conditions, keys = self.basis.market.conditions(market), self.basis.key_rates
-        (annuity, legs), buckets = self._left(exposure.duration), keys.among(greeks)
-        found = np.zeros((len(_GREEKS) + len(buckets), exposure.account.size))
+        (curve, variance), keys = self.basis.market.conditions(market), self.basis.key_rates
+        annuity, legs = self._left(exposure.duration)
+        found = np.zeros((len(self._rows), exposure.account.size))
         found[0], found[1] = -annuity * exposure.account, -annuity
+        curves = curve.tenors, curve.exponents, variance.tenors, variance.exponents
         for rider, leg in legs.items():
-            years = leg[0]
-            weights = np.empty((len(buckets), years.size))
-            for row, name in enumerate(buckets):
-                weights[row] = keys.weights(name, years)
-            terms = conditions.curve.discount(years), conditions.volatility(years), weights
-            _add_puts(exposure.account, exposure.bases[rider], *leg, *terms, found)
-        return dict(zip((*_GREEKS, *buckets), found, strict=True))
+            _add_puts(exposure.account, exposure.bases[rider], *leg, *curves, keys.keys, found)
+        return {name: found[self._rows[name]] for name in ("value", *greeks)}
 
     def _left(self, time: float) -> tuple[float, dict[str, _Puts]]:
         """Return the value of fees on a unit of account, and each rider's puts."""
@@ -77,7 +75,8 @@ class ClosedFormEngine(Engine):
         annuity = float(strip.chances(income, rules, since) @ income.kept)
         legs: dict[str, _Puts] = {}
         for rider, leg in puts.items():
-            growth = np.ones(leg.dates.size) * rules.growth(rider, leg.dates)
+            growth = np.empty(leg.dates.size)
+            growth[:] = rules.growth(rider, leg.dates)
             legs[rider] = leg.dates - time, strip.chances(leg, rules, since), leg.kept, growth
         self._known = time, annuity, legs
         return annuity, legs
@@ -91,17 +90,20 @@ def _add_puts(
     chance: Array,
     kept: Array,
     growth: Array,
-    bond: Array,
-    volatility: Array,
-    key_rates: Array,
+    tenors: Array,
+    exponents: Array,
+    terms: Array,
+    variances: Array,
+    keys: Array,
     found: Array,
 ) -> None:
     """Add a strip of puts to `found`, which is over (value, each Greek and key rate, path)."""
     for k in range(years.size):
-        root = math.sqrt(years[k])
-        deviation = max(volatility[k] * root, 1e-12)
+        root, bond = math.sqrt(years[k]), math.exp(-exponent_at(tenors, exponents, years[k]))
+        deviation = math.sqrt(max(exponent_at(terms, variances, years[k]), 1e-24))
+        key, above, share = triangles(keys, years[k])
         for i in range(account.size):
-            fund, strike = max(account[i] * kept[k], 1e-100), base[i] * growth[k] * bond[k]
+            fund, strike = max(account[i] * kept[k], 1e-100), base[i] * growth[k] * bond
             upper = math.log(fund / max(strike, 1e-200)) / deviation + deviation / 2
             shares = chance[k] * math.erfc(upper / math.sqrt(2.0)) / 2
             cash = chance[k] * strike * math.erfc((upper - deviation) / math.sqrt(2.0)) / 2
@@ -111,5 +113,5 @@ def _add_puts(
             found[2, i] += density * kept[k] ** 2 / (fund * deviation)
             found[3, i] -= cash * years[k]
             found[4, i] += density * fund * root
-            for key in range(len(key_rates)):
-                found[5 + key, i] += cash * key_rates[key, k]
+            found[5 + key, i] += BASIS_POINT * cash * years[k] * (1 - share)
+            found[5 + above, i] += BASIS_POINT * cash * years[k] * share

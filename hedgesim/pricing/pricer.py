@@ -113,7 +113,9 @@ class _ModelPrices(Prices):
 
     def discounts(self, times: Array) -> Array:
         if self.pricer.has_one_curve:
-            return self._curve.discount(times - self.market.time)[:, None]
+            curve, now = self._curve, self.market.time
+            times = np.asarray(times, float)
+            return discounting.discount_factors(curve.tenors, curve.exponents, now, times)[:, None]
         return self.pricer.bonds(self.market, times - self.market.time, ())["value"]
 
     def cash_flows(

@@ -15,6 +15,8 @@ from hedgesim.state.terms import Term
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_FIRST_PIECE = np.array([_NODES**2, 2 * _NODES * _WEIGHTS])
+"""Its nodes and weights, in the root of time, where a put near the money is smooth."""
 _HALF_WIDTH = 1e-3  # of the share of a node's weight over which the density of deaths is taken
 TERMS = frozenset(
     {Term.ARREARS, Term.MANAGEMENT_TIMING, Term.JOINT_LIFE, Term.UNTIL_AGE, Term.ANNIVERSARY_ROLLUP}
@@ -63,21 +65,17 @@ def strip(rules: Rules, now: float) -> Strip:
     year = math.floor(now + INSTANT)
     per_year = rules.events_per_year if rules.charges("arrears") else 0
     passed = math.floor((now + INSTANT) * per_year)
-    anniversaries, ends, events, breaks = _dates_left(rules.years, per_year, year, passed)
-    starts = np.concatenate(((now,), breaks[:-1]))
-    # The first piece is integrated in the root of time, where a put near the money is smooth.
-    widths = (breaks - starts)[:, None]
-    nodes, weights = starts[:, None] + widths * _NODES, widths * _WEIGHTS
-    nodes[0], weights[0] = now + widths[0] * _NODES**2, weights[0] * 2 * _NODES
-    nodes, weights = nodes.ravel(), weights.ravel()
-
-    advance, arrears = rules.fee_rates("advance"), rules.fee_rates("arrears", 1.0)
+    anniversaries, ends, events, first, later = _dates_left(rules.years, per_year, year, passed)
+    quadrature = np.concatenate(((first - now) * _FIRST_PIECE, later), axis=1)
+    nodes, weights = quadrature[0], quadrature[1]
+    nodes[: _NODES.size] += now
+    advance, arrears = rules.dated_fees
 
     def leg(
         dates: Array, scale: Array, a: Array, b: Array | None = None, late: bool = False
     ) -> Leg:
         """A `late` amount falls after its date's fees in arrears."""
-        kept = np.exp(-rules.continuous_drain * (dates - now))
+        kept = np.exp(rules.continuous_drain * (now - dates))
         if advance.drain:
             kept *= (1 - advance.drain) ** anniversaries.searchsorted(dates - INSTANT)
         if arrears.drain:
@@ -105,19 +103,35 @@ def strip(rules: Rules, now: float) -> Strip:
     return Strip(now if rules.deaths_at_once else float(year), puts, income)
 
 
+class _Dates(NamedTuple):
+    anniversaries: Array
+    ends: Array
+    """Those, and maturity."""
+    events: Array
+    """When fees in arrears fall due."""
+    first: float
+    """The next of all these."""
+    later: Array
+    """The nodes and weights of quadrature from then on."""
+
+
 @lru_cache(maxsize=64)
-def _dates_left(term: float, fees_a_year: int, year: int, fees_paid: int) -> tuple[Array, ...]:
-    """Return what is to come: anniversaries, those and maturity, dates of fees in arrears, all."""
+def _dates_left(term: float, fees_a_year: int, year: int, fees_paid: int) -> _Dates:
     anniversaries = np.arange(year + 1.0, term - INSTANT)
     ends = np.append(anniversaries, term)
     events = multiples(fees_a_year, term) if fees_a_year else np.empty(0)
     events = events[events * fees_a_year > fees_paid + INSTANT]
-    return anniversaries, ends, events, union(ends, events)
+    breaks = union(ends, events)
+    widths = np.diff(breaks)[:, None]
+    later = np.array([(breaks[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()])
+    return _Dates(anniversaries, ends, events, float(breaks[0]), later)
 
 
 def chances(leg: Leg, rules: Rules, since: float) -> Array:
     """Return a leg's weights under the expected survival curve."""
     if not leg.dates.size:
         return leg.scale
-    alive = rules.survival(leg.a) - (0.0 if leg.b is None else rules.survival(leg.b))
+    alive = rules.survival(leg.a)
+    if leg.b is not None:
+        alive = alive - rules.survival(leg.b)
     return np.asarray(leg.scale * alive / max(rules.survival(since), 1e-300))

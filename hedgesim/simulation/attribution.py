@@ -5,6 +5,7 @@ own books, and `unexplained` is whatever the named lines leave of them.
 """
 
 from collections.abc import Collection, Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from hedgesim.simulation.clock import Duty
 from hedgesim.simulation.desk import ISSUE, RECORD, Desk
 from hedgesim.simulation.journal import dated
 from hedgesim.simulation.output import Columns, Piece
+from hedgesim.simulation.position import COSTS, DIVIDENDS, GAINS
 from hedgesim.simulation.run import Run
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.calendar import INSTANT
@@ -44,17 +46,18 @@ class _Side:
     """The lines of the liability or of one hedge."""
 
     def __init__(self, run: Run, parts: Collection[str]) -> None:
-        self._clock = run.clock
-        self._parts = {name: np.zeros((run.kept, run.clock.times.size)) for name in parts}
-        self._today, self._used = (
-            np.zeros((len(LINES), run.block.paths)),
-            np.zeros(len(LINES), bool),
+        today = np.zeros((len(LINES) + len(parts), run.block.paths))
+        self._rows = dict(zip((*LINES, *parts), today, strict=True))
+        self._today, self._todays_parts = today[: len(LINES)], today[len(LINES) :]
+        self._part_names, self._parts = (
+            parts,
+            np.zeros((len(parts), run.kept, run.clock.times.size)),
         )
         self._periods = np.zeros((len(LINES), run.kept, run.clock.times.size))
         self._totals, self._gross = np.zeros((2, len(LINES), attributed_paths(run)))
-        self._so_far: Lines = {}
+        self._so_far: dict[str, Array] = {}
 
-    def change(self, name: str, level: Values) -> Values:
+    def change(self, name: str, level: Array) -> Array:
         """Return the rise in a running total since it was last given."""
         change = level - self._so_far.get(name, 0.0)
         self._so_far[name] = level
@@ -62,16 +65,15 @@ class _Side:
 
     def add(self, lines: Lines, units: Values | None = None) -> None:
         for name, each in lines.items():
-            if name in _ROW:
-                self._today[_ROW[name]] += each if units is None else each * units
-                self._used[_ROW[name]] = True
-            elif (part := self._parts.get(name)) is not None:
-                amount = np.atleast_1d(each if units is None else each * units)
-                part[:, self._clock.tick] += amount[: len(part)]
+            if (row := self._rows.get(name)) is not None:
+                row += each if units is None else each * units
 
     def close(self, total: Values, tick: int) -> None:
-        self._today[-1], self._used[-1] = total, True
-        _post(self._today, self._used, tick, self._periods, self._totals, self._gross)
+        self._today[-1] = total
+        _post(self._today, tick, self._periods, self._totals, self._gross)
+        if self._part_names:
+            self._parts[:, :, tick] = self._todays_parts[:, : self._parts.shape[1]]
+            self._todays_parts.fill(0.0)
 
     def periods(self) -> Columns:
         lines = self._periods.reshape(len(LINES), -1)
@@ -79,7 +81,7 @@ class _Side:
 
     def factors(self) -> Columns:
         """Return the parts of `equity` and `rates`. What no key rate explains is `rates.other`."""
-        parts = {name: part.ravel() for name, part in self._parts.items()}
+        parts = {name: x.ravel() for name, x in zip(self._part_names, self._parts, strict=True)}
         if keyed := [part for name, part in parts.items() if name.startswith("rates.")]:
             parts["rates.other"] = self._periods[_ROW["rates"]].ravel() - sum(keyed)
         return parts
@@ -196,18 +198,17 @@ class Attribution:
 
     def _close_hedge(self, desk: Desk, side: _Side) -> None:
         """An index's whole gain is `equity`, so it needs no Greeks."""
-        costs = side.change("costs", -desk.account.funding - desk.costs())
-        side.add({"costs": costs})
-        derivatives: Values = 0.0
-        total = costs
-        for label, position in desk.positions.items():
+        rows = [position.statement() for position in desk.positions.values()]
+        total = side.change("all", reduce(np.add, rows))
+        costs = side.change("funding", -desk.account.funding) - total[COSTS]
+        lines: Lines = {"costs": costs}
+        for position, own in zip(desk.positions.values(), rows, strict=True):
             if position.instrument.is_spot:
-                gain = side.change(f"gain {label}", position.gains() + position.dividends())
-                side.add({"equity": gain, f"equity.{position.instrument.underlying}": gain})
-                total = total + gain
-            else:
-                derivatives = derivatives + position.gains()
-        side.close(total + side.change("derivatives", derivatives), self._run.clock.tick)
+                gain = side.change(f"gain {position.label}", own[GAINS] + own[DIVIDENDS])
+                add(lines, "equity", gain)
+                add(lines, f"equity.{position.instrument.underlying}", gain)
+        side.add(lines)
+        side.close(total[GAINS] + total[DIVIDENDS] + costs, self._run.clock.tick)
 
     def _open(self) -> None:
         """Note the exposures with which the next step begins."""
@@ -216,7 +217,7 @@ class Attribution:
         truths = {name: run.paths.volatility(name) if is_known else None for name in market.indices}
         opening = Opening(valuation, market, truths, True, self._by_key_rate)
         self._owed = opening, opening.exposure(self._ask_liability)
-        self._earlier = valuation.frozen()
+        self._earlier = valuation.frozen() if run.models_can_change else valuation
         self._units, self._margined, self._quoted = {}, {}, None
         for desk, held in zip(run.desks, self._held, strict=True):
             held.clear()
@@ -258,14 +259,12 @@ def _asking(security: Security) -> Ask:
 
 
 @kernel
-def _post(
-    today: Array, used: Flags, tick: int, periods: Array, totals: Array, gross: Array
-) -> None:
+def _post(today: Array, tick: int, periods: Array, totals: Array, gross: Array) -> None:
     """Record and clear today's lines. The last comes as the total, and is left with the rest."""
     rest = today[-1]
-    for line in np.flatnonzero(used):
+    for line in range(len(today)):
         amounts, total, size = today[line], totals[line], gross[line]
-        if line < used.size - 1:
+        if line < len(today) - 1:
             for i in range(total.size):
                 rest[i] -= amounts[i]
         for i in range(total.size):

@@ -18,8 +18,8 @@ class MarginedHoldings:
         market = valuation.market
         self._securities = [security for _, security in holdings]
         self._units = np.empty((len(holdings), market.paths))
-        for row, (units, _) in zip(self._units, holdings, strict=True):
-            row[:] = units
+        for row, (units, _) in enumerate(holdings):
+            self._units[row] = units
         self._time, self._basis = market.time, self._total_basis(valuation) * market.discount
         self._cash = self._total([s.cash_leg(market) for _, s in holdings]) * market.discount
         self._financing = self._total([s.financing(market) for _, s in holdings]) * market.discount
@@ -28,14 +28,14 @@ class MarginedHoldings:
         pairs = enumerate(figures)
         return sum(self._units[k] * x for k, x in pairs if isinstance(x, np.ndarray) or x)
 
-    def _sum(self, figures: list[Array]) -> Array:
-        if all(figure.ndim == 1 for figure in figures):
-            return np.asarray(np.einsum("hp,hp->p", self._units, figures))
-        ladders = [np.atleast_2d(figure) for figure in figures]  # a row for each year that it has
+    def _by_year(self, valuation: Valuation, greek: str) -> Array:
+        """Return a Greek by a model's own factor, which may have a row for each year."""
+        figures = [valuation.quoted(security, (greek,))[greek] for security in self._securities]
+        ladders = [np.atleast_2d(figure) for figure in figures]
         total = np.zeros((max(map(len, ladders)), self._units.shape[1]))
         for units, ladder in zip(self._units, ladders, strict=True):
             total[: len(ladder)] += units * ladder
-        return total
+        return total if any(figure.ndim > 1 for figure in figures) else total[0]
 
     def _total_basis(self, valuation: Valuation) -> Values:
         prices = valuation.prices
@@ -43,8 +43,12 @@ class MarginedHoldings:
 
     def ask(self, valuation: Valuation, greeks: Collection[str]) -> Greeks:
         """Return their figures at fair value."""
-        each = [valuation.quoted(security, greeks) for security in self._securities]
-        found = {name: self._sum([figures[name] for figures in each]) for name in greeks}
+        own = valuation.quoting.model.moving_greeks
+        names = [name for name in greeks if name not in own]
+        table = valuation.table(self._securities, names, quoted=True)
+        sums = np.add.reduce(table * self._units[:, None])
+        found = {name: sums[row] for row, name in enumerate(names)}
+        found |= {name: self._by_year(valuation, name) for name in own if name in greeks}
         return found | {"value": found["value"] - self._total_basis(valuation)}
 
     def value(self, valuation: Valuation) -> Array:

@@ -17,6 +17,8 @@ engine and of these terms. The model declares its other factors, as state/surpri
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import chain
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -72,6 +74,11 @@ def _rates_alone(model: Market) -> Market:
     return model.rates_alone() or model
 
 
+@cache
+def _by_index(names: tuple[str, ...]) -> dict[str, tuple[str, str]]:
+    return {n: (by_index("delta", n, names), by_index("gamma", n, names)) for n in names}
+
+
 class Opening:
     """The market as a step begins, under the model that values one side."""
 
@@ -89,9 +96,8 @@ class Opening:
         self.volatilities = volatilities
         """The indices' true ones, where anybody knows them."""
         self.key_rates = basis.key_rates.names * (by_key_rate and model.follows_curve)
-        names = list(market.indices)
-        self._names = {n: (by_index("delta", n, names), by_index("gamma", n, names)) for n in names}
-        self.greeks = ("value", *(name for pair in self._names.values() for name in pair))
+        self._names = _by_index(tuple(market.indices))
+        self.greeks = ("value", *chain(*self._names.values()))
         self.greeks += model.moving_greeks + self.key_rates
         self.greeks += ("mortality",) * basis.mortality.stochastic
         self._probes = [
@@ -189,7 +195,7 @@ class Step:
         elif exposure.account is None:
             invested = sum(exposure.deltas.values())
             for name, gamma in exposure.gammas.items():
-                if gamma.any():
+                if np.count_nonzero(gamma):
                     self._bend(lines, gamma, self._continuous[name], self._index_variance(name))
         else:
             invested = exposure.account[0]
@@ -209,6 +215,8 @@ class Step:
         if variance.true is None:
             return
         # Misjudging the fund is basis risk. What that cannot excuse is misjudging volatility.
+        if not (variance.excusable or np.count_nonzero(variance.true != variance.assumed)):
+            return
         each = np.broadcast_arrays(variance.true, *variance.excusable)
         excused = np.clip(variance.assumed, np.min(each, axis=0), np.max(each, axis=0))
         if variance.excusable or np.abs(excused - variance.assumed).max() > 1e-14:
@@ -299,11 +307,11 @@ class Step:
             return
         assert self._before.curve is not None and self._after.curve is not None
         keys = self._opening.basis.key_rates.keys
-        falls = self._before.curve.rolled(self.years).zero_rate(keys) - self._after.curve.zero_rate(
-            keys
-        )
-        for name, key, fall in zip(names, keys, falls / BASIS_POINT, strict=True):
-            lines[f"rates.{key:g}"] = greeks[name] * fall
+        before = self._before.curve
+        foretold = before.exponent(keys + self.years) - before.exponent(self.years)
+        falls = (foretold - self._after.curve.exponent(keys)) / (keys * BASIS_POINT)
+        for name, fall in zip(names, falls.tolist(), strict=True):
+            lines[name.replace("dv01", "rates")] = greeks[name] * fall
 
     def _survival(self, market: MarketState, until: float) -> Array:
         basis = self._opening.basis

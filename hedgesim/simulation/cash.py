@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hedgesim.numerics.arrays import Array, Flags
-from hedgesim.simulation.position import Position
+from hedgesim.simulation.position import CASH, COSTS, DIVIDENDS, Position
 from hedgesim.state.market import MarketState
 from hedgesim.strategies.hedge import Hedge
 
@@ -30,7 +30,8 @@ class CashAccount:
 
     def liquidity(self) -> Array:
         """Return the cash in the money of today. It is negative when drawn."""
-        flows = (p.cash() + p.dividends() - p.costs for p in self._positions.values())
+        statements = (position.statement() for position in self._positions.values())
+        flows = (each[CASH] + each[DIVIDENDS] - each[COSTS] for each in statements)
         return sum(flows, -self.funding) / self._market.discount - self.initial_margin()
 
     def note_drawing(self) -> None:

@@ -17,7 +17,7 @@ from hedgesim.simulation.business import Business, Log
 from hedgesim.simulation.cash import CashAccount
 from hedgesim.simulation.clock import Clock, Duty
 from hedgesim.simulation.output import Piece
-from hedgesim.simulation.position import LadderPosition, Position
+from hedgesim.simulation.position import LadderPosition, Position, Statement
 from hedgesim.simulation.schedule import Steps, decisions, hedge_times, payment_dates
 from hedgesim.simulation.tariff import Tariff
 from hedgesim.simulation.valuation import Valuation
@@ -247,15 +247,13 @@ class Desk:
         for position in self.positions.values():
             position.close()
 
-    def costs(self) -> Array:
-        return reduce(np.add, (position.costs for position in self.positions.values()))
-
     def lines(self) -> dict[str, Array]:
         """Return the present value so far of each of the hedge's lines, signed as the insurer's."""
-        positions = self.positions.values()
-        lines = {f"gain_{position.label}": position.gains() for position in positions}
-        lines["dividends"] = reduce(np.add, (position.dividends() for position in positions))
-        return lines | {"costs": 0.0 - self.costs(), "funding": 0.0 - self.account.funding}
+        each = {label: Statement(*p.statement()) for label, p in self.positions.items()}
+        lines = {f"gain_{label}": statement.gains for label, statement in each.items()}
+        lines["dividends"] = reduce(np.add, (statement.dividends for statement in each.values()))
+        costs = reduce(np.add, (statement.costs for statement in each.values()))
+        return lines | {"costs": 0.0 - costs, "funding": 0.0 - self.account.funding}
 
 
 def _settle(positions: list[Position]) -> None:

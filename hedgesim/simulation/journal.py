@@ -11,7 +11,7 @@ from hedgesim.simulation.business import Log
 from hedgesim.simulation.clock import Clock
 from hedgesim.simulation.output import Columns, Piece
 
-_FIGURES = ("units", "price", "amount", "cost")
+_FIGURES = {"units": 0, "price": 1, "amount": 2, "cost": 3}
 
 
 def dated(clock: Clock, ticks: Integers) -> Columns:
@@ -25,17 +25,17 @@ class Journal:
     def __init__(self, clock: Clock, first: int, kept: int) -> None:
         self._clock, self._first, self._kept = clock, first, kept
         self._entries: dict[str | None, list[tuple[int, str, str, Array]]] = defaultdict(list)
+        self._blank = np.full((len(_FIGURES), kept), np.nan)
 
     def of(self, hedge: str | None) -> Log | None:
         """Return the log of a hedge, or with None of the business, if any path is kept."""
         return partial(self._add, hedge) if self._kept else None
 
     def _add(self, hedge: str | None, event: str, instrument: str = "", **given: Values) -> None:
-        figures = np.full((len(_FIGURES), self._kept), np.nan)
+        figures = self._blank.copy()
         for name, values in given.items():
-            figures[_FIGURES.index(name)] = (
-                values[: self._kept] if isinstance(values, np.ndarray) and values.ndim else values
-            )
+            is_longer = isinstance(values, np.ndarray) and values.size > self._kept
+            figures[_FIGURES[name]] = np.asarray(values)[: self._kept] if is_longer else values
         self._entries[hedge].append((self._clock.tick, event, instrument, figures))
 
     def pieces(self) -> Iterator[Piece]:
@@ -46,5 +46,5 @@ class Journal:
             path, entry = np.nonzero(moved.T)
             columns = {"path": self._first + path, **dated(self._clock, ticks[entry])}
             columns |= {"event": events[entry], "instrument": instruments[entry]}
-            columns |= {name: figures[entry, k, path] for k, name in enumerate(_FIGURES)}
+            columns |= {name: figures[entry, k, path] for name, k in _FIGURES.items()}
             yield Piece("events", hedge, columns)

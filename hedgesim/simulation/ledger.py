@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hedgesim.simulation.clock import Duty
 from hedgesim.simulation.desk import RECORD, Desk
 from hedgesim.simulation.journal import dated
 from hedgesim.simulation.output import Piece
+from hedgesim.simulation.position import Statement
 from hedgesim.simulation.run import Run
 from hedgesim.strategies.hedge import UNHEDGED
 
@@ -19,17 +21,44 @@ _Tables = dict[str, Array]
 """Arrays over (date, path)."""
 
 
+class _History:
+    """Named figures on each date, for the paths that are kept."""
+
+    def __init__(self, run: Run) -> None:
+        self._clock, self._kept = run.clock, run.kept
+        self.tables: _Tables = defaultdict(partial(np.empty, (run.clock.times.size, run.kept)))
+
+    def record(self, today: dict[str, Array]) -> None:
+        for name, values in today.items():
+            self.tables[name][self._clock.tick] = values[: self._kept]
+
+
+class _DeskHistory:
+    def __init__(self, run: Run, desk: Desk) -> None:
+        self._clock, self._kept, self._desk = run.clock, run.kept, desk
+        shape = run.clock.times.size, run.kept
+        self.statements = np.empty((len(desk.positions), len(Statement._fields), *shape))
+        self.prices = np.empty((len(desk.positions), *shape))
+        self.funding, self.margin = np.zeros((2, *shape))
+
+    def record(self) -> None:
+        tick, kept, account = self._clock.tick, self._kept, self._desk.account
+        for k, position in enumerate(self._desk.positions.values()):
+            self.statements[k, :, tick] = position.statement()[:, :kept]
+            self.prices[k, tick] = position.quote()[:kept]
+        self.funding[tick], self.margin[tick] = (
+            account.funding[:kept],
+            account.initial_margin()[:kept],
+        )
+
+
 class Ledger:
     """Each flow is entered twice: in its own line, and in cash or the value of a holding."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._kept = run, run.kept
-        self._state: dict[str, list[Array]] = defaultdict(list)
-        self._flows: dict[str, list[Array]] = defaultdict(list)
-        self._holdings: dict[tuple[str, str], dict[str, list[Array]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        self._accounts: dict[str, dict[str, list[Array]]] = defaultdict(lambda: defaultdict(list))
+        self._state, self._flows = _History(run), _History(run)
+        self._desks = {desk.hedge.name: _DeskHistory(run, desk) for desk in run.desks}
 
     def duties(self) -> Iterator[Duty]:
         yield Duty(Stage.MARK, self._run.clock.all, self._record, RECORD)
@@ -39,29 +68,14 @@ class Ledger:
         state = {"index": market.index, "discount": market.discount, **run.liabilities.describe()}
         state |= {f"index_{name}": market.of(name).level for name in [*market.indices][1:]}
         state["liability"] = run.valuation.liability(("value",))["value"]
-        self._keep(self._state, state)
-        self._keep(self._flows, run.liabilities.flows())
-        for desk in run.desks:
-            for label, position in desk.positions.items():
-                holding = {
-                    "units": position.held,
-                    "price": position.quote(),
-                    "value": position.asset(),
-                    "cash": position.cash(),
-                    "dividends": position.dividends(),
-                    "costs": position.costs,
-                }
-                self._keep(self._holdings[desk.hedge.name, label], holding)
-            balances = {"funding": desk.account.funding, "margin": desk.account.initial_margin()}
-            self._keep(self._accounts[desk.hedge.name], balances)
-
-    def _keep(self, rows: dict[str, list[Array]], today: dict[str, Array]) -> None:
-        for name, values in today.items():
-            rows[name].append(values[: self._kept].copy())
+        self._state.record(state)
+        self._flows.record(run.liabilities.flows())
+        for desk in self._desks.values():
+            desk.record()
 
     def pieces(self) -> Iterator[Piece]:
         run = self._run
-        state = {name: np.array(rows) for name, rows in self._state.items()}
+        state = dict(self._state.tables)
         dates = len(state["index"])
         keys = {"path": np.repeat(run.block.first + np.arange(self._kept), dates)}
         keys |= dated(run.clock, np.tile(np.arange(dates), self._kept))
@@ -72,33 +86,34 @@ class Ledger:
             yield Piece("ledger", name, keys | {key: t.T.ravel() for key, t in tables.items()})
 
     def _tables(self, state: _Tables, desk: Desk | None) -> _Tables:
-        discount = state["discount"]
+        discount, flows = state["discount"], self._flows.tables
 
-        def change(levels: Array | list[Array]) -> Array:
+        def change(levels: Array) -> Array:
             return np.asarray(np.diff(levels, axis=0, prepend=0.0))
 
-        def paid(present_values: list[Array]) -> Array:
+        def paid(present_values: Array) -> Array:
             return change(present_values) / discount
 
-        lines = {name: paid(self._flows[name]) for name in ("fees", "charges")}
-        lines["claims"] = 0.0 - paid(self._flows["claims"])
+        lines = {name: paid(flows[name]) for name in ("fees", "charges")}
+        lines["claims"] = 0.0 - paid(flows["claims"])
         dividends, costs, funding, traded, hedge_value, margin = np.zeros((6, *discount.shape))
-        if desk:
-            funding -= paid(self._accounts[desk.hedge.name]["funding"])
-            margin += self._accounts[desk.hedge.name]["margin"]
         gains: _Tables = {}
         holdings: _Tables = {}
-        for label in desk.positions if desk else ():
-            assert desk is not None
-            rows = self._holdings[desk.hedge.name, label]
-            units, price, value = (np.array(rows[name]) for name in ("units", "price", "value"))
-            cash = paid(rows["cash"])
-            holdings |= {f"units_{label}": units, f"price_{label}": price}
-            gains[f"gain_{label}"] = change(value) + cash
-            hedge_value += value
-            traded += cash
-            dividends += paid(rows["dividends"])
-            costs -= paid(rows["costs"])
+        if desk:
+            history = self._desks[desk.hedge.name]
+            funding -= paid(history.funding)
+            margin += history.margin
+            for label, rows, price in zip(
+                desk.positions, history.statements, history.prices, strict=True
+            ):
+                statement = Statement(*rows)
+                cash = paid(statement.cash)
+                holdings |= {f"units_{label}": statement.units, f"price_{label}": price}
+                gains[f"gain_{label}"] = change(statement.asset) + cash
+                hedge_value += statement.asset
+                traded += cash
+                dividends += paid(statement.dividends)
+                costs -= paid(statement.costs)
         lines |= {"dividends": dividends, "costs": costs, "funding": funding}
         cash = np.cumsum((sum(lines.values()) + traded) * discount, axis=0) / discount
         interest = np.zeros_like(cash)
@@ -112,9 +127,9 @@ class Ledger:
         balances["change"] = np.sum(list(lines.values()), axis=0)
         own = np.cumsum((traded + dividends + costs + funding) * discount, axis=0) / discount
         balances |= {"initial_margin": margin, "liquidity": own - margin}
-        memos = {name: paid(self._flows[name]) for name in EXPERIENCE}
-        if "sale" in self._flows:
-            memos["new_business"] = paid(self._flows["sale"])
+        memos = {name: paid(flows[name]) for name in EXPERIENCE}
+        if "sale" in flows:
+            memos["new_business"] = paid(flows["sale"])
         return state | balances | lines | memos | holdings
 
     def _reconcile(self, hedge: str, tables: _Tables, pnl: Array) -> None:

@@ -1,6 +1,7 @@
 """A hedge's holding of one instrument, and the cash that it has moved."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,25 @@ from hedgesim.simulation.business import Log
 from hedgesim.simulation.tariff import Tariff
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.calendar import INSTANT
+
+
+class Statement(NamedTuple):
+    """A position to date. The last four are present values of all that has happened so far."""
+
+    units: Array
+    asset: Array
+    """The part of the holding's value that is not yet cash, in the money of today."""
+    gains: Array
+    """From price changes and coupons, less interest on what was paid."""
+    cash: Array
+    """From trades, coupons and variation margin."""
+    dividends: Array
+    costs: Array
+
+
+UNITS, ASSET, GAINS, CASH, DIVIDENDS, COSTS = range(len(Statement._fields))
+"""Its rows, as one array."""
+_HELD, _SPENT, _TURNOVER, _TRADES, _RECEIVED, _OTHER_COSTS, _MISSED = _BOOKS = range(7)
 
 
 class Position:
@@ -26,16 +46,18 @@ class Position:
         self.instrument, self.label = instrument, instrument.label
         self.is_open = False
         """Whether it can be traded, as it can from its issue until its expiry."""
+        self.is_held = False
         self._security: Security
         self._tariff, self._valuation, self._log = tariff, valuation, log
         self._market = market = valuation.market
         self._index = market.of(instrument.underlying)
         self._earns_dividends = instrument.is_spot and self._index.pays_dividends
-        self.held, self.spent, self.received = np.zeros((3, market.paths))
-        self.turnover, self.trades = np.zeros((2, market.paths))
+        self._books = np.zeros((len(_BOOKS), market.paths))
+        self.held, self.spent, self.turnover, self.trades = self._books[:_RECEIVED]
+        self.received, self._other_costs, self._dividends_missed = self._books[_RECEIVED:]
         self.run_off: Values = 0.0
         """The units that have left `held` by maturing, while later ones ran on."""
-        self._other_costs, self._dividends_missed, self._nothing = np.zeros((3, market.paths))
+        self._nothing = np.zeros(market.paths)
 
     @property
     def security(self) -> Security:
@@ -46,10 +68,6 @@ class Position:
     def holding(self) -> tuple[Values, Security]:
         """All that is held, as units of one security."""
         return self.held, self._security
-
-    @property
-    def is_held(self) -> bool:
-        return bool(self.held.any())
 
     # Its life
 
@@ -75,7 +93,7 @@ class Position:
 
     def expire(self) -> None:
         self._receive("expiry", self._security.payoff(self._market))
-        self.held[:], self.is_open = 0.0, False
+        self.held[:], self.is_open, self.is_held = 0.0, False, False
 
     def _receive(self, event: str, per_unit: Values) -> None:
         amount = self.held * per_unit
@@ -105,18 +123,16 @@ class Position:
         stated = self.security.notional(market)
         notional = price if stated is None else stated + self._nothing
         is_plain = tariff.is_plain and cost is None
-        if self._earns_dividends or self._log or tariff.fixed or not is_plain:
+        if self._earns_dividends:
+            self._dividends_missed += (target - self.held) * self._index.dividends
+        if self._log or tariff.fixed or not is_plain:
             units = target - self.held
-            if self._earns_dividends:
-                self._dividends_missed += units * self._index.dividends
-            if self._log or tariff.fixed or not is_plain:
-                if cost is None and tariff.is_plain:
-                    cost = tariff.share and tariff.share * np.abs(notional)
-                elif cost is None:
-                    cost = tariff.per_unit(self.security, np.abs(notional), self.principal())
-                self._charge(units, np.abs(units) * cost, units * price, notional)
-        totals = self.held, self.spent, self.turnover, self.trades
-        _book(target, price, notional, market.discount, *totals)
+            if cost is None and tariff.is_plain:
+                cost = tariff.share and tariff.share * np.abs(notional)
+            elif cost is None:
+                cost = tariff.per_unit(self.security, np.abs(notional), self.principal())
+            self._charge(units, np.abs(units) * cost, units * price, notional)
+        self.is_held = _book(target, price, notional, market.discount, self._books)
 
     def _charge(self, units: Array, cost: Array, paid: Array, notional: Values) -> None:
         """Log a trade, and keep whatever of its cost the turnover does not give."""
@@ -164,37 +180,19 @@ class Position:
         units, security = self.holding
         return units * self._valuation.price(security)
 
-    def asset(self) -> Array:
-        """Return the part of the holding's value that is not yet cash."""
-        return self._nothing if self.instrument.is_margined else self.value()
-
     def margin(self, units: Array) -> Array:
         """Return the initial margin on a position."""
         if not (self.is_open and (share := self.instrument.initial_margin)):
             return self._nothing
         return share * self.notional() * np.abs(units)
 
-    # Present values so far
-
-    def gains(self) -> Array:
-        """Return the gain from price changes and coupons, less interest on what was paid."""
-        gains = self.received - self.spent
-        if (value := self.value()) is not self._nothing:
-            gains += value * self._market.discount
-        return gains
-
-    def cash(self) -> Array:
-        """Return the cash from trades, coupons and variation margin."""
-        return self.gains() if self.instrument.is_margined else self.received - self.spent
-
-    def dividends(self) -> Array:
-        if not self._earns_dividends:
-            return self._nothing
-        return self.held * self._index.dividends - self._dividends_missed
-
-    @property
-    def costs(self) -> Array:
-        return self._tariff.share * self.turnover + self._other_costs
+    def statement(self) -> Array:
+        """Return the rows of a `Statement`."""
+        dividends = self._index.dividends if self._earns_dividends else self._nothing
+        terms = self._tariff.share, self.instrument.is_margined
+        found = np.empty((len(Statement._fields), self._nothing.size))
+        _state(self._books, self.value(), self._market.discount, dividends, *terms, found)
+        return found
 
 
 class LadderPosition(Position):
@@ -233,10 +231,6 @@ class LadderPosition(Position):
     def holding(self) -> tuple[Values, Security]:
         return (0.0, self.security) if self._ladder is None else (1.0, self._ladder)
 
-    @property
-    def is_held(self) -> bool:
-        return self._ladder is not None
-
     def price(self) -> Array:
         return self._nothing
 
@@ -258,7 +252,7 @@ class LadderPosition(Position):
                 self._log("expiry", self.label, units=units)
 
     def trade_to(self, target: Array) -> None:
-        if not (units := target - self.held).any():
+        if not np.count_nonzero(units := target - self.held):
             return
         new, old = self.security, self._ladder
         self._ladder = new.times(units) if old is None else old.plus(units, new)
@@ -266,6 +260,7 @@ class LadderPosition(Position):
             self._valuation.note_sum(self._ladder, old, units, new)
         self._maturing.append((new.expiry, units))
         self._trade(target)
+        self.is_held = True  # swaps that net to no notional still have value
 
     def cut_to(self, share: Array) -> None:
         """Unwind the same share of every issue, at market."""
@@ -282,23 +277,41 @@ class LadderPosition(Position):
         self._maturing = deque((time, share * units) for time, units in self._maturing)
         self._ladder = self._ladder.times(share)
         if not share.any():
-            self._ladder, self._maturing = None, deque()
+            self._ladder, self._maturing, self.is_held = None, deque(), False
 
 
 @kernel
-def _book(
-    target: Array,
-    price: Array,
-    notional: Array,
-    discount: Array,
-    held: Array,
-    spent: Array,
-    turnover: Array,
-    trades: Array,
-) -> None:
+def _book(target: Array, price: Array, notional: Array, discount: Array, books: Array) -> bool:
+    """Record a trade, and return whether anything is then held."""
+    held, spent, turnover, trades = books[_HELD], books[_SPENT], books[_TURNOVER], books[_TRADES]
+    holders = 0
     for i in range(held.size):
         units = target[i] - held[i]
         spent[i] += units * price[i] * discount[i]
         turnover[i] += abs(units * notional[i]) * discount[i]
         trades[i] += 1.0 if units != 0.0 else 0.0
         held[i] = target[i]
+        holders += target[i] != 0.0
+    return holders > 0
+
+
+@kernel
+def _state(
+    books: Array,
+    value: Array,
+    discount: Array,
+    dividends: Array,
+    cost: float,
+    is_margined: bool,
+    found: Array,
+) -> None:
+    held, spent, turnover = books[_HELD], books[_SPENT], books[_TURNOVER]
+    received, other_costs, dividends_missed = books[_RECEIVED], books[_OTHER_COSTS], books[_MISSED]
+    for i in range(held.size):
+        cash = received[i] - spent[i]
+        found[UNITS, i], found[GAINS, i] = held[i], cash + value[i] * discount[i]
+        found[ASSET, i], found[CASH, i] = (
+            (0.0, found[GAINS, i]) if is_margined else (value[i], cash)
+        )
+        found[DIVIDENDS, i] = held[i] * dividends[i] - dividends_missed[i]
+        found[COSTS, i] = cost * turnover[i] + other_costs[i]

@@ -38,6 +38,7 @@ class Run:
         self._assumed = plan.assumed.basis.market
         observer = self._assumed.observer if plan.world.is_history else None
         self._observer = OBSERVERS.resolve(observer)(self._assumed) if observer else None
+        self.models_can_change = bool(self._observer or plan.shocks)
         self._assumed = self._observe()
         self._assumed.complete(self.market)
         self._before = self._assumed, self.market.shift

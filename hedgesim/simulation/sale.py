@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import attrgetter, itemgetter
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ from hedgesim.state.calendar import Calendar, Frequency, union
 from hedgesim.state.market import MarketState
 from hedgesim.state.scale import Steps
 from hedgesim.state.sensitivity import Greeks
+
+_cash_flows, _experience = attrgetter(*CASH_FLOWS), itemgetter(*EXPERIENCE)
 
 
 @dataclass
@@ -226,13 +229,12 @@ class _Sold(Liabilities):
         return {name: sum((other[name] for other in others), first[name]) for name in greeks}
 
     def flows(self) -> dict[str, Array]:
-        totals: dict[str, Array] = dict.fromkeys((*CASH_FLOWS, *EXPERIENCE), np.zeros(1))
-        for cohort in self._cohorts:
-            for name in CASH_FLOWS:
-                totals[name] = totals[name] + getattr(cohort.policies, name)
-            for name in EXPERIENCE:
-                totals[name] = totals[name] + cohort.experience[name]
-        return totals
+        each = (
+            np.array([*_cash_flows(cohort.policies), *_experience(cohort.experience)])
+            for cohort in self._cohorts
+        )
+        totals = reduce(np.add, each)
+        return {name: totals[row] for row, name in enumerate((*CASH_FLOWS, *EXPERIENCE))}
 
     def describe(self) -> dict[str, Array]:
         everyone = [cohort.policies for cohort in self._cohorts]

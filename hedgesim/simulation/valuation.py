@@ -1,7 +1,7 @@
 """Today's values and Greeks, worked out once however many hedges ask."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +51,6 @@ class _Kept:
     names: dict[str, str]
     """Each Greek of the liability, with its shortest name."""
     unit_names: dict[str, str]
-    by_indices: frozenset[str]
-    """Every delta and gamma."""
     zeros: Array
     twins: dict[object, _Twin] = field(default_factory=dict)
     ladders: dict[bool, Ladder] = field(default_factory=dict)
@@ -87,8 +85,7 @@ class Valuation:
         own = offered(self.liabilities.greeks, basis, self.market)
         of_units = offered((*_OFTEN_ZERO, *greek_names(basis.mortality)), basis, self.market)
         names, unit_names = ({n: short.get(n, n) for n in each} for each in (own, of_units))
-        by_indices = frozenset(n for n in of_units if n.startswith(("delta", "gamma")))
-        return _Kept(names, unit_names, by_indices, read_only(np.zeros(self.market.paths)))
+        return _Kept(names, unit_names, read_only(np.zeros(self.market.paths)))
 
     @property
     def basis(self) -> Basis:
@@ -196,11 +193,26 @@ class Valuation:
 
     def instrument(self, security: Security, greeks: Collection[str]) -> Greeks:
         """Return figures for one unit under the hedger's assumptions."""
+        names = self._shortest(greeks)
+        found = self._unit(self.assumed, security, names)
+        return {name: found[short] for name, short in zip(greeks, names, strict=True)}
+
+    def table(
+        self, securities: Sequence[Security], greeks: Collection[str], quoted: bool = False
+    ) -> Array:
+        """Return `instrument` or `quoted` for several, by (security, Greek, path)."""
+        pricer, names = (self.quoting, greeks) if quoted else (self.assumed, self._shortest(greeks))
+        units = [self._unit(pricer, security, names) for security in securities]
+        rows = np.array([unit[name] for unit in units for name in names])
+        return rows.reshape(len(units), len(names), self.market.paths)
+
+    def _shortest(self, greeks: Collection[str]) -> list[str]:
         names = self._kept.unit_names
-        if unknown := [name for name in greeks if name not in names]:
-            raise InputError(f"an instrument has no {unknown[0]!r}; {suggest(unknown[0], names)}")
-        found = self._unit(self.assumed, security, [names[name] for name in greeks])
-        return {name: found[names[name]] for name in greeks}
+        try:
+            return [names[name] for name in greeks]
+        except KeyError as error:
+            name = error.args[0]
+            raise InputError(f"an instrument has no {name!r}; {suggest(name, names)}") from None
 
     def quoted(self, security: Security, greeks: Collection[str]) -> Greeks:
         """Return figures for one unit under the model that sets its price."""
@@ -226,9 +238,10 @@ class Valuation:
     def note_sum(self, whole: Security, old: Security, units: Array, new: Security) -> None:
         """Let what is known of two securities serve for `old` plus `units` of `new`."""
         for pricer in {self.assumed, self.quoting}:
-            before, added = (self._known.get((pricer, part), {}) for part in (old, new))
-            both = before.keys() & added.keys()
-            self._known[pricer, whole] = {n: before[n] + units * added[n] for n in both}
+            before, added = self._known.get((pricer, old), {}), self._known.get((pricer, new), {})
+            self._known[pricer, whole] = {
+                name: before[name] + units * each for name, each in added.items() if name in before
+            }
 
     def note_same(self, new: Security, old: Security) -> None:
         """Let two securities that are worth the same today share their figures."""
@@ -238,16 +251,17 @@ class Valuation:
     def _unit(self, pricer: Pricer, security: Security, greeks: Collection[str]) -> Greeks:
         """Return all that is known today of one unit, which includes `greeks` and its value."""
         known = self._known.setdefault((pricer, security), {})
-        missing, zeros = set(greeks).difference(known), self._kept.zeros
-        if missing and known and security.only_rates and missing <= self._kept.by_indices:
-            known.update(dict.fromkeys(missing, zeros))
-        elif missing:
-            missing.discard("value")
-            found = security.figures(self._prices_of(pricer), missing)
-            for name in (*missing, "value"):
-                figure = found.get(name, zeros)
-                is_full = getattr(figure, "shape", ())[-1:] == zeros.shape
-                known[name] = figure if is_full else _spread(figure, zeros.size)
+        if not (missing := [name for name in greeks if name not in known]):
+            return known
+        zeros = self._kept.zeros
+        wanted = [
+            name for name in missing if name != "value" and not name.startswith(security.lacks)
+        ]
+        found = security.figures(self._prices_of(pricer), wanted) if wanted or not known else known
+        for name in (*missing, "value"):
+            figure = found.get(name, zeros)
+            is_full = isinstance(figure, np.ndarray) and figure.shape[-1:] == zeros.shape
+            known[name] = figure if is_full else _spread(figure, zeros.size)
         return known
 
     # What-ifs
@@ -256,7 +270,7 @@ class Valuation:
         """Return today as it would be on another market, with the accounts times `growth`."""
         if self._growth is not None:
             growth = self._growth if growth is None else growth * self._growth
-        market = replace(market, is_hypothetical=True)
+        market = market.but(is_hypothetical=True)
         return Valuation(self.liabilities, market, self.assumed, self.quoting, growth, self._kept)
 
     def shifted(

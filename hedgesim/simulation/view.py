@@ -1,7 +1,7 @@
 """The view that a desk gives its strategy."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
@@ -127,6 +127,16 @@ class DeskView(View):
         units, security = self._position(label).holding
         figures = self._valuation.instrument(security, greeks or ("value",))
         return {name: units * figure for name, figure in figures.items()}
+
+    def table(self, labels: Sequence[str], *greeks: str, held: bool = False) -> Array:
+        positions = [self._position(label) for label in labels]
+        if not held:
+            return self._valuation.table([p.security for p in positions], greeks)
+        holdings = [position.holding for position in positions]
+        table = self._valuation.table([security for _, security in holdings], greeks)
+        for row, (units, _) in enumerate(holdings):
+            table[row] *= units
+        return table
 
     def price(self, label: str) -> Array:
         price: Array = read_only(self._valuation.price(self._position(label).security))

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +56,8 @@ class IndexState:
         return self.smile or (None if self.volatility is None else Flat(self.volatility))
 
     def copy(self) -> "IndexState":
-        arrays = self.level.copy(), self.growth.copy(), self.dividends.copy()
-        return replace(self, level=arrays[0], growth=arrays[1], dividends=arrays[2])
+        level, growth, dividends, *rest = _INDEX_FIELDS(self)
+        return IndexState(level.copy(), growth.copy(), dividends.copy(), *rest)
 
 
 class Mix(NamedTuple):
@@ -183,10 +184,17 @@ class MarketState:
         matrix = None if self.correlations is None else self.correlations.tobytes()
         return self.curve, levels, matrix, self.account and self.account.mix
 
+    def but(self, **changes: Any) -> "MarketState":
+        """Do `dataclasses.replace` in a third of the time."""
+        twin = MarketState(*_MARKET_FIELDS(self))
+        for name, value in changes.items():
+            setattr(twin, name, value)
+        return twin
+
     def with_index(self, name: str | None, **changes: Any) -> "MarketState":
         """Return the market with some fields of one index changed."""
         changed = {name or self.first: replace(self.of(name), **changes)}
-        return replace(self, indices=self.indices | changed)
+        return self.but(indices=self.indices | changed)
 
     def jumped(self, growth: Values, name: str | None = None) -> "MarketState":
         """Return the market just after a jump in one index. Each strike keeps its volatility."""
@@ -209,8 +217,7 @@ class MarketState:
         def copied(fund: FundState) -> FundState:  # a step replaces its other fields
             return replace(fund, growth=fund.growth.copy())
 
-        return replace(
-            self,
+        return self.but(
             discount=self.discount.copy(),
             indices={name: index.copy() for name, index in self.indices.items()},
             funds={name: copied(fund) for name, fund in self.funds.items()},
@@ -220,3 +227,6 @@ class MarketState:
                 for name, value in self.factors.items()
             },
         )
+
+
+_INDEX_FIELDS, _MARKET_FIELDS = (attrgetter(*each.__slots__) for each in (IndexState, MarketState))

@@ -56,10 +56,9 @@ class Stage:
             return [("key_rates", slice(None))]
         return [(greek, slice(row, row + 1)) for row, greek in enumerate(self.names.values())]
 
-    def rows(self, figures: Greeks) -> Array:
-        """Return figures by (row, path)."""
-        rows = np.array([figures[name] for name in self.names])
-        return rows if self.buckets is None else self.buckets @ rows
+    def rows(self, figures: Array) -> Array:
+        """Return figures that are by (…, name, path) by (…, row, path)."""
+        return figures if self.buckets is None else self.buckets @ figures
 
 
 def stages(match: Collection[Greek], instruments: Sequence[Instrument], view: View) -> list[Stage]:

@@ -6,7 +6,6 @@ vega and gamma, then an instrument on each index for delta, then bonds and swaps
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import reduce
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -111,22 +110,27 @@ class MatchGreeks(Strategy):
         started: Collection[Greek],
     ) -> dict[str, Array]:
         """Return the units of a stage's instruments, given those `chosen` in earlier stages."""
-        wanted = self._wanted(stage, view, owed)
-        left = dict(wanted)
-        for label in stage.others:
-            figures = _after_trade(view, label, stage.names, held[label], chosen.get(label))
-            left = {name: left[name] - figures[name] for name in stage.names}
+        wanted, names = self._wanted(stage, view, owed), stage.names
+        if stage.is_spot and not stage.others and "delta" not in self.bands:
+            return dict(zip(stage.labels, wanted.values(), strict=True))
+        left = whole = np.array([*wanted.values()])
+        if others := stage.others:
+            left = left - np.add.reduce(view.table(others, *names, held=True))
+            if traded := [label for label in others if label in chosen]:
+                changes = np.array([chosen[label] - held[label] for label in traded])
+                left -= np.add.reduce(changes[:, None] * view.table(traded, *names))
         if stage.is_spot and "delta" not in self.bands:
-            return dict(zip(stage.labels, left.values(), strict=True))
-        own = [stage.rows(view.holding(label, *stage.names)) for label in stage.labels]
-        gaps = reduce(np.subtract, own, stage.rows(left))
+            return dict(zip(stage.labels, left, strict=True))
+        gaps = stage.rows(left - np.add.reduce(view.table(stage.labels, *names, held=True)))
         if self.every or self.bands:
-            gaps = self._due(stage, view, gaps, stage.rows(wanted), started)
-        columns = [stage.rows(view.instrument(label, *stage.names)) for label in stage.labels]
-        matrices = np.array(columns)
+            gaps = self._due(stage, view, gaps, stage.rows(whole), started)
+        matrices = stage.rows(view.table(stage.labels, *names))
         trades, is_singular = solve(matrices, gaps)
-        trades[:, self._unsafe(stage, view, matrices, trades, is_singular, held)] = 0.0
-        return {label: held[label] + x for label, x in zip(stage.labels, trades, strict=True)}
+        old = np.array([held[label] for label in stage.labels])
+        new = old + trades
+        if (unsafe := self._unsafe(stage, view, matrices, old, new, is_singular)) is not None:
+            new = np.where(unsafe, old, new)
+        return {label: new[row] for row, label in enumerate(stage.labels)}
 
     def _wanted(self, stage: Stage, view: View, owed: Greeks) -> Greeks:
         """Return the liability's Greeks times their ratios, with proxies for untraded indices."""
@@ -158,41 +162,33 @@ class MatchGreeks(Strategy):
         stage: Stage,
         view: View,
         matrices: Array,
-        trades: Array,
+        old: Array,
+        new: Array,
         is_singular: Flags,
-        held: Mapping[str, Array],
-    ) -> Flags:
-        """Return the paths that must not trade, and say why. On the first day, refuse."""
+    ) -> Flags | None:
+        """Return any paths that must not trade, and say why. On the first day, refuse."""
         unsafe, cause = is_singular, None
-        if is_singular.any():
+        if np.count_nonzero(is_singular):
             cause = blame(stage, matrices[:, :, int(is_singular.argmax())])
-        for label, trade in zip(stage.labels, trades, strict=True) if stage.may_be_weak else ():
-            size = np.abs(held[label] + trade)
-            if (huge := size * view.notional(label) > self.max_notional * view.premium).any():
-                unsafe = unsafe | (huge := huge & (size > np.abs(held[label])))
-                if huge.any() and cause is None:
-                    cause = f"it needs over {self.max_notional:g} times the premium in {label}"
-        if cause is not None:
-            text = (
-                f"matching {' and '.join(stage.greeks)} with {', '.join(stage.labels)} is singular"
-                f" or nearly so ({cause})"
-            )
-            advice = "Choose instruments that differ more, roll options sooner, or match less"
-            if not view.time:
-                raise InputError(f"{text}. {advice}")
-            notes.warn(
-                f"hedge {view.name!r}: on some paths and dates, {text}, and those instruments were"
-                f" not traded. {advice}"
-            )
+        if stage.may_be_weak:
+            size, notionals = np.abs(new), np.empty(new.shape)
+            for row, label in enumerate(stage.labels):
+                notionals[row] = view.notional(label)
+            huge = (size * notionals > self.max_notional * view.premium) & (size > np.abs(old))
+            if np.count_nonzero(huge):
+                unsafe, label = unsafe | huge.any(axis=0), stage.labels[huge.any(axis=1).argmax()]
+                cause = cause or f"it needs over {self.max_notional:g} times the premium in {label}"
+        if cause is None:
+            return None
+        text = (
+            f"matching {' and '.join(stage.greeks)} with {', '.join(stage.labels)} is singular"
+            f" or nearly so ({cause})"
+        )
+        advice = "Choose instruments that differ more, roll options sooner, or match less"
+        if not view.time:
+            raise InputError(f"{text}. {advice}")
+        notes.warn(
+            f"hedge {view.name!r}: on some paths and dates, {text}, and those instruments were"
+            f" not traded. {advice}"
+        )
         return unsafe
-
-
-def _after_trade(
-    view: View, label: str, names: Collection[str], held: Array, target: Array | None
-) -> Greeks:
-    """Return the Greeks of a holding, once it has been traded to any `target`."""
-    figures = view.holding(label, *names)
-    if target is None:
-        return figures
-    unit = view.instrument(label, *names)
-    return {name: figures[name] + (target - held) * unit[name] for name in names}

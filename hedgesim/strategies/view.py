@@ -2,7 +2,7 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hedgesim.instruments.base import Security
@@ -116,6 +116,10 @@ class View(ABC):
     @abstractmethod
     def holding(self, label: str, *greeks: str) -> Greeks:
         """Return the same for all that is held of it, such as every swap still running."""
+
+    @abstractmethod
+    def table(self, labels: Sequence[str], *greeks: str, held: bool = False) -> Array:
+        """Return `instrument`, or with `held` `holding`, by (instrument, Greek, path)."""
 
     @abstractmethod
     def price(self, label: str) -> Array:

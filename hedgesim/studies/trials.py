@@ -11,6 +11,7 @@ from hedgesim.numerics.arrays import Array
 from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.pricer import pricer_for
 from hedgesim.simulation.plan import Plan
+from hedgesim.simulation.position import Statement
 from hedgesim.simulation.run import Run
 from hedgesim.state.block import Block
 from hedgesim.state.market import MarketState
@@ -79,5 +80,6 @@ def _outcomes(plan: Plan, block: Block) -> Array:
     """Return the unhedged P&L and then each instrument's gain, by (row, path)."""
     run = Run(plan, block)
     run.clock.run(run.duties())
-    gains = [p.gains() + p.dividends() for p in run.desks[0].positions.values()]
+    statements = [Statement(*p.statement()) for p in run.desks[0].positions.values()]
+    gains = [each.gains + each.dividends for each in statements]
     return np.array([np.sum([*run.lines()[UNHEDGED].values()], axis=0), *gains])
