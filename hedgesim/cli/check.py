@@ -11,6 +11,7 @@ def check(
 ) -> None:
     """Show how a scenario's inputs are read, its warnings, and what a run would take."""
     from hedgesim import api
+    from hedgesim.studies.forecast import duration
 
     with showing_notes() as noted:
         found = api.check(scenario, parse_settings(settings), workers=workers)
@@ -36,13 +37,6 @@ def check(
     print_table("The run", [*columns, "Net liability"], rows, words=3)
     cores = "1 worker" if found.workers == 1 else f"{found.workers} workers"
     out.print(
-        f"\nOn {cores} it should take roughly {_duration(found.seconds)}, and up to"
+        f"\nOn {cores} it should take roughly {duration(found.seconds)}, and up to"
         f" {found.memory / 1e9:,.1f} GB of memory."
     )
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    return f"{max(seconds, 2):.0f} seconds"

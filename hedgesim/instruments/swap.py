@@ -36,26 +36,22 @@ class SwapLadder(Additive):
     lacks: ClassVar = ("delta", "gamma", "vega")
 
     def figures(self, prices: Prices, greeks: Collection[str]) -> Greeks:
-        ladder = self._after(prices.market)
-        owed = ladder.balance / prices.market.discount
-        if not ladder.coupon_times.size:
+        """An amount that is due today is worth the same before and after `settle`."""
+        owed = self.balance / prices.market.discount
+        if not self.coupon_times.size:
             return {"value": -owed}
-        found = prices.cash_flows(ladder.coupon_times, ladder.amounts, greeks)
+        found = prices.cash_flows(self.coupon_times, self.amounts, greeks)
         found["value"] = found["value"] - owed
         return found
 
-    def _after(self, market: MarketState) -> "SwapLadder":
-        """Return the ladder with the amounts that are due set against the floating legs."""
-        times, now = self.coupon_times, market.time + INSTANT
-        if not times.size or times[0] > now:
-            return self
-        due = int(times.searchsorted(now))
-        paid = np.add.reduce(self.amounts[:due])
-        balance = self.balance - paid * market.discount
-        return SwapLadder(self.instrument, self.expiry, times[due:], self.amounts[due:], balance)
-
     def settle(self, prices: Prices) -> tuple[None, Security]:
-        return None, self._after(prices.market)
+        """Set the amounts that are due against the floating legs."""
+        times, amounts, market = self.coupon_times, self.amounts, prices.market
+        if not (due := times.searchsorted(market.time + INSTANT)):
+            return None, self
+        paid = amounts[0] if due == 1 else np.add.reduce(amounts[:due])
+        balance = self.balance - paid * market.discount
+        return None, SwapLadder(self.instrument, self.expiry, times[due:], amounts[due:], balance)
 
     def plus(self, units: Array, other: Additive) -> "SwapLadder":
         assert isinstance(other, SwapLadder)
@@ -144,7 +140,7 @@ def _net_by_date(
     paths, i, row = units.size, 0, 0
     for j in range(new_times.size + 1):
         until = new_times[j] + INSTANT if j < new_times.size else np.inf
-        count = np.searchsorted(old_times[i:], until)
+        count = int(np.searchsorted(old_times[i:], until))
         _copy(old_times[i : i + count], times[row : row + count])
         _copy(old[i : i + count].ravel(), amounts[row : row + count].ravel())
         i, row = i + count, row + count

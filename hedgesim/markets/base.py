@@ -333,6 +333,14 @@ def rescaled(table: _Table, **changes: object) -> _Table:
     return table.model_copy(update=changes)
 
 
+def scaled_variance(process: _Table, scale: float) -> _Table:
+    """Return a square-root variance times `scale`², which is one again."""
+    powers, keys = {"initial": 2, "mean": 2, "volatility": 1}, dict(process)
+    return rescaled(
+        process, **{key: keys[key] and keys[key] * scale**n for key, n in powers.items()}
+    )
+
+
 def world_curve(state: MarketState) -> Curve:
     if state.curve is None:
         raise InputError("this world quotes no yield curve: set assumed.market.rate")

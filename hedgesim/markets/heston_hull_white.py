@@ -13,7 +13,7 @@ from hedgesim.core.errors import InputError
 from hedgesim.core.facts import ONLY_PATHS, Facts, idle_if
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec
 from hedgesim.data.sources import OptionSource
-from hedgesim.markets.base import Market, rescaled
+from hedgesim.markets.base import Market, scaled_variance
 from hedgesim.markets.heston_paths import HestonPaths
 from hedgesim.markets.hull_white import HullWhite, ShortRate
 from hedgesim.markets.paths import MarketPaths
@@ -208,14 +208,7 @@ class HestonHullWhite(Market):
         return self if self.follows_curve else self.model_copy(update={"short_rate": rate})
 
     def with_volatility_scaled(self, scales: Mapping[str, float]) -> Market:
-        """A variance times s² is Heston's again, with s times its volatility."""
-        scale, process = scales.get(INDEX, 1.0), self.variance
-        variance = rescaled(
-            process,
-            initial=process.initial and process.initial * scale**2,
-            mean=process.mean * scale**2,
-            volatility=process.volatility * scale,
-        )
+        variance = scaled_variance(self.variance, scales.get(INDEX, 1.0))
         return self.model_copy(update={"variance": variance})
 
     def with_rates_shocked(self, shift: Curve) -> Market:

@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from hedgesim.core.spec import Correlation, Positive, Rate, Spec, Volatility
-from hedgesim.markets.base import Market, World, rescaled, world_curve
+from hedgesim.markets.base import Market, World, scaled_variance, world_curve
 from hedgesim.markets.paths import MarketPaths
 from hedgesim.markets.rates import KnownRates
 from hedgesim.numerics.arrays import Values
@@ -110,14 +110,12 @@ class StochasticVolatilityJump(Market, KnownRates):
         return self.drift is not None
 
     def with_volatility_scaled(self, scales: Mapping[str, float]) -> Market:
-        scale, process = scales.get(INDEX, 1.0), self.variance
-        variance = rescaled(
-            process,
-            initial=process.initial and process.initial * scale**2,
-            mean=process.mean * scale**2,
-            volatility=process.volatility * scale,
-        )
-        return self.model_copy(update={"variance": variance, "jumps": self.jumps.scaled(scale)})
+        scale = scales.get(INDEX, 1.0)
+        scaled = {
+            "variance": scaled_variance(self.variance, scale),
+            "jumps": self.jumps.scaled(scale),
+        }
+        return self.model_copy(update=scaled)
 
     def bumped(self, greek: str, size: float, state: MarketState) -> tuple[Market, MarketState]:
         if greek == "rho":

@@ -37,36 +37,53 @@ def triangles(keys: Array, years: float) -> tuple[int, int, float]:
     return key, key + 1, (years - keys[key]) / (keys[key + 1] - keys[key])
 
 
+@inline
+def _is_ascending(times: Array) -> bool:
+    falls, later = 0, times[1:]
+    for d in range(later.size):
+        falls += later[d] < times[d]
+    return falls == 0
+
+
+@inline
+def _run(times: Array, first: int, until: float, is_ascending: bool) -> slice:
+    """Return the dates from `first` that are known to be up to `until`. There is at least one."""
+    return slice(first, first + 1 + (_span(times[first:], until) if is_ascending else 0))
+
+
 @kernel
 def discount_factors(tenors: Array, exponents: Array, now: float, times: Array) -> Array:
     """Return the value of 1 at each time. Ascending times are quickest."""
-    bonds, d = np.empty(times.size), 0
+    bonds, d, is_ascending = np.empty(times.size), 0, _is_ascending(times)
     while d < times.size:
         k = min(_span(tenors, times[d] - now), tenors.size - 2)
-        start, stop, first = tenors[k], tenors[k + 1], exponents[k]
-        forward = (exponents[k + 1] - first) / (stop - start)
-        while True:
-            bonds[d] = first + forward * (times[d] - now - start)
-            d += 1
-            if d == times.size or not start <= times[d] - now < stop:
-                break
-    for d in range(bonds.size):
-        bonds[d] = exp(-bonds[d])
+        start, first = tenors[k], exponents[k]
+        forward = (exponents[k + 1] - first) / (tenors[k + 1] - start)
+        run = _run(times, d, now + tenors[k + 1], is_ascending)
+        dates, found = times[run], bonds[run]
+        for i in range(dates.size):
+            found[i] = exp(-first - forward * (dates[i] - now - start))
+        d = run.stop
     return bonds
 
 
 @kernel
 def present_values(
-    tenors: Array, exponents: Array, now: float, times: Array, amounts: Array, keys: Array
-) -> Array:
-    """Return the sums by (row, path), of `amounts` by (date, path).
+    tenors: Array,
+    exponents: Array,
+    now: float,
+    times: Array,
+    amounts: Array,
+    keys: Array,
+    found: Array,
+) -> None:
+    """Add to `found`, by (row, path), the sums of `amounts` by (date, path).
 
-    A key's row is Σ years × value × its triangle, and with no `keys` only the value is found.
+    A key's row is 1 bp × Σ years × value × its triangle. With no `keys` only the value is found.
     """
     bonds, paths = discount_factors(tenors, exponents, now, times), amounts.shape[1]
-    found = np.zeros((FIRST_KEY + keys.size, paths))
     if paths == 1:
-        _on_one_path(bonds, now, times, amounts[:, 0], keys, found[:, 0])
+        _on_one_path(bonds, now, times, amounts.ravel(), keys, found[:, 0])
     for d in range(times.size if paths > 1 else 0):
         for p in range(paths):
             found[VALUE, p] += bonds[d] * amounts[d, p]
@@ -77,10 +94,10 @@ def present_values(
                 exposure = years * bonds[d] * amounts[d, p]
                 found[FIRST_KEY + key, p] += exposure * (1 - share)
                 found[FIRST_KEY + above, p] += exposure * share
-    for key in range(keys.size):
+    for key in range(FIRST_KEY, FIRST_KEY + keys.size):
         for p in range(paths):
-            found[RHO, p] -= found[FIRST_KEY + key, p]
-    return found
+            found[RHO, p] -= found[key, p]
+            found[key, p] *= 1e-4
 
 
 @inline
@@ -88,23 +105,20 @@ def _on_one_path(
     bonds: Array, now: float, times: Array, amounts: Array, keys: Array, found: Array
 ) -> None:
     """Sum each run of dates between two keys at once, as a history's ladders are long."""
-    value, d = 0.0, 0
+    value, d, is_ascending = 0.0, 0, _is_ascending(times)
     while d < times.size and keys.size:
         key, above, _ = triangles(keys, times[d] - now)
         start, stop = keys[key], keys[above]
-        if key == above:
-            start, stop = (-np.inf, stop) if times[d] - now < start else (start, np.inf)
-        exposure = moment = 0.0
-        while True:
-            years, worth = times[d] - now, bonds[d] * amounts[d]
+        run = _run(times, d, np.inf if times[d] - now >= stop else now + stop, is_ascending)
+        dates, factors, paid, exposure, moment = times[run], bonds[run], amounts[run], 0.0, 0.0
+        for i in range(dates.size):
+            years, worth = dates[i] - now, factors[i] * paid[i]
             value, exposure = value + worth, exposure + years * worth
-            moment += years * worth * (years - keys[key])
-            d += 1
-            if d == times.size or not start <= times[d] - now < stop:
-                break
+            moment += years * worth * (years - start)
         shared = moment / (stop - start) if above > key else 0.0
         found[FIRST_KEY + key] += exposure - shared
         found[FIRST_KEY + above] += shared
-    for rest in range(d, times.size):
-        value += bonds[rest] * amounts[rest]
-    found[VALUE] = value
+        d = run.stop
+    for i in range(0 if keys.size else times.size):
+        value += bonds[i] * amounts[i]
+    found[VALUE] += value

@@ -18,7 +18,7 @@ from hedgesim.pricing.basis import Basis
 from hedgesim.pricing.bumps import by_bumping
 from hedgesim.state.market import MarketState
 from hedgesim.state.prices import NOMINAL, Prices
-from hedgesim.state.sensitivity import BASIS_POINT, Greeks
+from hedgesim.state.sensitivity import Greeks
 
 _NO_KEYS = np.empty(0)
 
@@ -34,6 +34,8 @@ class Pricer:
         own = type(self)
         self.has_one_curve = own.bonds is Pricer.bonds and own.cash_flows is Pricer.cash_flows
         """Whether all paths discount on the model's curve, so that a ladder takes one pass."""
+        by_key = enumerate(basis.key_rates.names, discounting.FIRST_KEY)
+        self.rate_rows = {"rho": discounting.RHO} | {name: row for row, name in by_key}
 
     def on(self, market: MarketState) -> Prices:
         return _ModelPrices(self, market)
@@ -132,21 +134,15 @@ class _ModelPrices(Prices):
         return found
 
     def _on_one_curve(self, times: Array, amounts: Array, greeks: Collection[str]) -> Greeks:
-        curve, keys = self._curve, self._basis.key_rates
-        sums = discounting.present_values(
-            curve.tenors,
-            curve.exponents,
-            self.market.time,
-            np.asarray(times, float),
-            np.asarray(amounts if amounts.ndim == 2 else amounts[:, None], float),
-            keys.keys if greeks else _NO_KEYS,
-        )
-        found = {"value": sums[discounting.VALUE]}
-        if "rho" in greeks:
-            found["rho"] = sums[discounting.RHO]
-        if greeks:
-            dv01s = BASIS_POINT * sums[discounting.FIRST_KEY :]
-            found |= {name: dv01s[k] for k, name in enumerate(keys.names) if name in greeks}
+        curve, keys = self._curve, self._basis.key_rates.keys if greeks else _NO_KEYS
+        amounts = np.asarray(amounts if amounts.ndim == 2 else amounts[:, None], float)
+        sums = np.zeros((discounting.FIRST_KEY + keys.size, amounts.shape[1]))
+        flows = self.market.time, np.asarray(times, float), amounts
+        discounting.present_values(curve.tenors, curve.exponents, *flows, keys, sums)
+        found, rows = {"value": sums[discounting.VALUE]}, self.pricer.rate_rows
+        for name in greeks:
+            if name in rows:
+                found[name] = sums[rows[name]]
         return found
 
     def put(

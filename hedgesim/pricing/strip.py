@@ -134,4 +134,4 @@ def chances(leg: Leg, rules: Rules, since: float) -> Array:
     alive = rules.survival(leg.a)
     if leg.b is not None:
         alive = alive - rules.survival(leg.b)
-    return np.asarray(leg.scale * alive / max(rules.survival(since), 1e-300))
+    return np.asarray(leg.scale * alive / max(float(rules.survival(since)), 1e-300))

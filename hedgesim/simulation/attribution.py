@@ -144,7 +144,7 @@ class Attribution:
         owed = run.valuation.liability(("value",))["value"] * run.market.discount
         income = flows["fees"] + flows["charges"]
         total, fees = side.change("pnl", income - flows["claims"] - owed), side.change("in", income)
-        booked = {
+        booked: Lines = {
             n: side.change(n, flows[key].copy()) for n, key in _BOOKED.items() if key in flows
         }
         if self._owed is None:
@@ -232,7 +232,7 @@ class Attribution:
                 if (key := self._keys[security]) not in self._units:
                     self._units[key] = security, self._quoted.exposure(_asking(security))
                 held.append((key, position.held.copy()))
-            if margined := [p.holding for p in live if p.instrument.is_margined]:
+            if margined := [p for p in live if p.instrument.is_margined]:
                 holdings = MarginedHoldings(margined, valuation)
                 self._margined[desk] = holdings, holdings.exposure(self._quoted)
                 held.append((desk, None))

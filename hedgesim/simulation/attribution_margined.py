@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hedgesim.instruments.base import Security
 from hedgesim.numerics.arrays import Array, Values
 from hedgesim.simulation.attribution_step import Exposure, Lines, Opening, add
+from hedgesim.simulation.position import Position, holdings
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.sensitivity import Greeks
 
@@ -14,19 +14,20 @@ from hedgesim.state.sensitivity import Greeks
 class MarginedHoldings:
     """The holdings as a step begins. Securities are immutable, so they can be valued after it."""
 
-    def __init__(self, holdings: list[tuple[Values, Security]], valuation: Valuation) -> None:
+    def __init__(self, positions: list[Position], valuation: Valuation) -> None:
         market = valuation.market
-        self._securities = [security for _, security in holdings]
-        self._units = np.empty((len(holdings), market.paths))
-        for row, (units, _) in enumerate(holdings):
-            self._units[row] = units
+        self._units, self._securities = holdings(positions)
         self._time, self._basis = market.time, self._total_basis(valuation) * market.discount
-        self._cash = self._total([s.cash_leg(market) for _, s in holdings]) * market.discount
-        self._financing = self._total([s.financing(market) for _, s in holdings]) * market.discount
+        self._cash = self._total([s.cash_leg(market) for s in self._securities]) * market.discount
+        financing = self._total([s.financing(market) for s in self._securities])
+        self._financing = financing * market.discount
 
     def _total(self, figures: list[Values]) -> Values:
-        pairs = enumerate(figures)
-        return sum(self._units[k] * x for k, x in pairs if isinstance(x, np.ndarray) or x)
+        total: Values = 0.0
+        for row, figure in enumerate(figures):
+            if isinstance(figure, np.ndarray) or figure:
+                total = total + self._units[row] * figure
+        return total
 
     def _by_year(self, valuation: Valuation, greek: str) -> Array:
         """Return a Greek by a model's own factor, which may have a row for each year."""

@@ -41,7 +41,9 @@ class Journal:
     def pieces(self) -> Iterator[Piece]:
         """Return a row for each event on each path where it moved anything, path by path."""
         for hedge, entries in self._entries.items():
-            ticks, events, instruments, figures = map(np.array, zip(*entries, strict=True))
+            *labels, rows = zip(*entries, strict=True)
+            ticks, events, instruments = map(np.array, labels)
+            figures = np.concatenate(rows).reshape(len(rows), *self._blank.shape)
             moved = np.nan_to_num(figures[:, [0, 2]]).any(axis=1)
             path, entry = np.nonzero(moved.T)
             columns = {"path": self._first + path, **dated(self._clock, ticks[entry])}

@@ -1,6 +1,7 @@
 """A hedge's holding of one instrument, and the cash that it has moved."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -278,6 +279,15 @@ class LadderPosition(Position):
         self._ladder = self._ladder.times(share)
         if not share.any():
             self._ladder, self._maturing, self.is_held = None, deque(), False
+
+
+def holdings(positions: Sequence[Position]) -> tuple[Array, list[Security]]:
+    """Return each one's `holding`, with the units by (position, path)."""
+    units, securities = np.empty((len(positions), positions[0].held.size)), []
+    for row, position in enumerate(positions):
+        units[row], security = position.holding
+        securities.append(security)
+    return units, securities
 
 
 @kernel

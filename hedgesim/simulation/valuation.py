@@ -203,7 +203,7 @@ class Valuation:
         """Return `instrument` or `quoted` for several, by (security, Greek, path)."""
         pricer, names = (self.quoting, greeks) if quoted else (self.assumed, self._shortest(greeks))
         units = [self._unit(pricer, security, names) for security in securities]
-        rows = np.array([unit[name] for unit in units for name in names])
+        rows = np.concatenate([unit[name] for unit in units for name in names])
         return rows.reshape(len(units), len(names), self.market.paths)
 
     def _shortest(self, greeks: Collection[str]) -> list[str]:
@@ -245,7 +245,7 @@ class Valuation:
 
     def note_same(self, new: Security, old: Security) -> None:
         """Let two securities that are worth the same today share their figures."""
-        for pricer in {self.assumed, self.quoting}:
+        for pricer in (self.assumed, self.quoting):
             self._known[pricer, new] = self._known.setdefault((pricer, old), {})
 
     def _unit(self, pricer: Pricer, security: Security, greeks: Collection[str]) -> Greeks:
@@ -253,14 +253,14 @@ class Valuation:
         known = self._known.setdefault((pricer, security), {})
         if not (missing := [name for name in greeks if name not in known]):
             return known
-        zeros = self._kept.zeros
+        zeros, shape = self._kept.zeros, self._kept.zeros.shape
         wanted = [
             name for name in missing if name != "value" and not name.startswith(security.lacks)
         ]
         found = security.figures(self._prices_of(pricer), wanted) if wanted or not known else known
         for name in (*missing, "value"):
             figure = found.get(name, zeros)
-            is_full = isinstance(figure, np.ndarray) and figure.shape[-1:] == zeros.shape
+            is_full = getattr(figure, "shape", None) == shape
             known[name] = figure if is_full else _spread(figure, zeros.size)
         return known
 
@@ -301,4 +301,6 @@ class Valuation:
 
 
 def _spread(figure: Values, paths: int) -> Array:
-    return np.full((*np.shape(figure)[:-1], paths), figure, float)
+    spread = np.empty((*np.shape(figure)[:-1], paths))
+    spread[:] = figure
+    return spread

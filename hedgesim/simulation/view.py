@@ -19,7 +19,7 @@ from hedgesim.numerics.arrays import (
 from hedgesim.pricing.basis import Basis
 from hedgesim.simulation.cash import CashAccount
 from hedgesim.simulation.output import Piece, columns_of
-from hedgesim.simulation.position import Position
+from hedgesim.simulation.position import Position, holdings
 from hedgesim.simulation.valuation import Valuation
 from hedgesim.state.calendar import INSTANT, Calendar, Frequency
 from hedgesim.state.market import MarketState
@@ -132,11 +132,8 @@ class DeskView(View):
         positions = [self._position(label) for label in labels]
         if not held:
             return self._valuation.table([p.security for p in positions], greeks)
-        holdings = [position.holding for position in positions]
-        table = self._valuation.table([security for _, security in holdings], greeks)
-        for row, (units, _) in enumerate(holdings):
-            table[row] *= units
-        return table
+        units, securities = holdings(positions)
+        return units[:, None] * self._valuation.table(securities, greeks)
 
     def price(self, label: str) -> Array:
         price: Array = read_only(self._valuation.price(self._position(label).security))

@@ -7,11 +7,13 @@ from time import perf_counter
 
 from hedgesim.core import notes
 from hedgesim.core.errors import naming
-from hedgesim.simulation.loop import rehearse, run_block
+from hedgesim.simulation.loop import run_block
 from hedgesim.simulation.plan import Plan
 from hedgesim.state.block import Block
+from hedgesim.studies.forecast import date_spans
 from hedgesim.studies.limits import check_size
 from hedgesim.studies.planning import Planned, plan_study
+from hedgesim.studies.runner import rehearsed_jobs
 from hedgesim.studies.study import Study
 
 _TRIAL_SECONDS = 1.0
@@ -56,9 +58,7 @@ def check_study(study: Study, workers: int) -> Check:
             planned = plan_study(study)
             with naming(study.origin):
                 memory = check_size(planned, workers)
-            for item in planned:
-                with naming(study.where(item.variant)):
-                    rehearse(item.plans[0], Block(0, 0, 1))
+            rehearsed_jobs(study, planned)
             opening, blocks = perf_counter() - began, []
             for item in planned:
                 with naming(study.where(item.variant)):
@@ -92,6 +92,8 @@ def _block_seconds(item: Planned, budget: float) -> list[float]:
     blocks = list(item.blocks())
     (plan, first), (_, last) = blocks[0], blocks[-1]
     opening = _step_seconds(plan, first, budget / 2)
+    if spans := date_spans(item):
+        return [opening * len(ticks) for ticks in spans]
     if len(item.plans) > 1 or len(blocks) == 1:
         return [opening * own.times.size for own, _ in blocks]
     trial = Block(last.seed, last.number, min(last.paths, _TRIAL_PATHS), last.first)

@@ -15,7 +15,10 @@ _SPAN_SECONDS, _MOST_SPANS = 1.5, 400
 
 
 def seconds_of(item: Planned) -> float:
-    """Return a rough estimate of a variant's time on one core, or 0 if it is not a book."""
+    """Return a rough estimate of a variant's time on one core, or 0 if it is not a book.
+
+    It counts operations and times nothing, so that a run is split alike on every machine.
+    """
     if item.opening is None:
         return 0.0
     plan = item.plans[0]
@@ -42,10 +45,13 @@ def announcement(planned: list[Planned], memory: float, workers: int | None) -> 
         return None
     jobs = sum(len(date_spans(item)) or len(list(item.blocks())) for item in planned)
     cores = min(workers or 1, jobs)
-    time = (
-        f"{seconds / cores:.0f} seconds"
-        if seconds / cores < 90
-        else f"{seconds / cores / 60:,.0f} minutes"
-    )
     where = "one core" if cores == 1 else f"{cores} cores"
+    time = duration(seconds / cores)
     return f"expect roughly {time} on {where}, and about {memory / 1e9:.1f} GB of memory here"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"

@@ -60,7 +60,7 @@ def run_study(study: Study, record: dict[str, Any], how: Execution) -> Result:
         ):
             how.announce(text)
         gatherer = Gatherer(planned)
-        for job, output in _run_jobs(_jobs(study, planned), planned, how):
+        for job, output in _run_jobs(rehearsed_jobs(study, planned), planned, how):
             gatherer.add(job, output)
     tables = gatherer.tables()
     main = [tables.pop(name, _no_rows()) for name in ("ledger", "events", "profile")]
@@ -116,7 +116,7 @@ def _outputs(jobs: list[Job], how: Execution, count: Callable[[int], None]) -> F
             yield job, output
 
 
-def _jobs(study: Study, planned: list[Planned]) -> list[Job]:
+def rehearsed_jobs(study: Study, planned: list[Planned]) -> list[Job]:
     jobs = []
     for number, item in enumerate(planned):
         where = study.where(item.variant)
