@@ -12,7 +12,7 @@ MILLION = """
 contract = { kind = "variable_annuity", term = 10, rider_fee = 0.02, maturity_benefit = {} }
 market = { model = "black_scholes", rate = 0.03, volatility = 0.2 }
 hedge = [{ strategy = "delta", rebalance = "weekly", cost = 0.001 }]
-simulation = { paths = 1_000_000, step = "weekly" }
+simulation = { paths = 1_000_000 }
 """
 
 
@@ -30,12 +30,13 @@ def measure():
         imports, backtest = best_times(
             python("-c", "import numpy, pandas, numba, scipy.special, pydantic"),
             python(*run, "peak-2000"),
+            repeats=5,
         )
-        one, two = best_times(
-            *(python(*run, "million.toml", "--workers", n) for n in "12"), repeats=1
-        )
-    detail = f"{backtest:.2f} s, {imports:.2f} s"
-    return [
-        Ratio("peak-2000 over the imports", backtest / imports, at_most=4, detail=detail),
-        Ratio("two workers on a million paths", one / two, 1.7, detail=f"{two:.1f} s, {one:.1f} s"),
-    ]
+        detail = f"{backtest:.2f} s, {imports:.2f} s"
+        ratios = [Ratio("peak-2000 over the imports", backtest / imports, at_most=4, detail=detail)]
+        for period in ("weekly", "daily"):
+            million = *run, "million.toml", "--set", f"hedge.rebalance={period}", "--workers"
+            one, two = best_times(*(python(*million, n) for n in "12"), repeats=1)
+            name, detail = f"two workers on a million paths, {period}", f"{two:.1f} s, {one:.1f} s"
+            ratios.append(Ratio(name, one / two, 1.7, detail=detail))
+    return ratios

@@ -14,8 +14,10 @@ _LONGEST_DAY = 4.5 / 365  # a step over a weekend and a holiday
 
 def line(rows: pd.DataFrame, *names: str) -> Array:
     """Return the sum of some lines. One that a result or a variant lacks is nothing."""
-    found = (np.nan_to_num(rows[name].to_numpy(float)) for name in names if name in rows)
-    return sum(found, np.zeros(len(rows)))
+    total = np.zeros(len(rows))
+    for values in (rows[name].to_numpy(float) for name in names if name in rows):
+        np.add(total, values, out=total, where=~np.isnan(values))
+    return total
 
 
 def is_dated(rows: pd.DataFrame) -> bool:

@@ -53,11 +53,12 @@ def _sfc64(state: Words, count: int) -> Words:
     """Return what NumPy's `SFC64.random_raw` would, and move `state` on."""
     words, bit = np.empty(count, np.uint64), np.uint64
     a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(count):  # with the counter in the main loop, LLVM's code is half as fast
+        words[i] = counter + bit(i)
     for i in range(count):
-        words[i] = word = a + b + counter
+        words[i] = word = a + b + words[i]
         a, b, c = b ^ (b >> bit(11)), c + (c << bit(3)), (c << bit(24) | c >> bit(40)) + word
-        counter += bit(1)
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+    state[0], state[1], state[2], state[3] = a, b, c, counter + bit(count)
     return words
 
 

@@ -31,10 +31,13 @@ class Watcher(Protocol):
     def pieces(self) -> Iterator[Piece]: ...
 
 
-def run_block(plan: Plan, block: Block) -> Output:
-    # Once glibc has freed a large array it keeps smaller ones for reuse, and a fresh worker then
-    # stops fetching each step's arrays from the system.
+def _reuse_memory() -> None:
+    """Once glibc has freed a large array it keeps smaller ones, and stops asking the system."""
     np.empty(_LARGE_ARRAY)
+
+
+def run_block(plan: Plan, block: Block) -> Output:
+    _reuse_memory()
     with notes.collect() as noted:
         run = Run(plan, block)
         watchers = _watchers(run)
@@ -49,6 +52,7 @@ def rehearse(plan: Plan, block: Block) -> dict[str, pd.DataFrame]:
 
     Return the engines' tables about their solutions.
     """
+    _reuse_memory()
     with notes.collect():
         run = Run(plan, block)
         run.clock.run(chain(run.duties(), *(w.duties() for w in _watchers(run))), until=0)

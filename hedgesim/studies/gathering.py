@@ -132,9 +132,8 @@ def _profile(samples: list[Columns]) -> Columns:
         for time, pnl in zip(rows["time"], rows["pnl"], strict=True):
             by_time[time].append(pnl)
     times = sorted(by_time)
-    pooled = [np.sort(np.concatenate(by_time[time])) for time in times]
-    levels = np.array(list(_LEVELS.values()))
-    quantiles = np.array([np.interp(levels * (p.size - 1), np.arange(p.size), p) for p in pooled])
+    pooled = [np.concatenate(by_time[time]) for time in times]
+    quantiles = np.array([np.quantile(pnl, [*_LEVELS.values()]) for pnl in pooled])
     return {
         "time": np.array(times),
         "paths": np.array([pnl.size for pnl in pooled]),

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -49,12 +50,17 @@ def save(result: Result, folder: Path, write_report: Callable[[Result, Path], ob
     draft = draft_of(folder)
     try:
         (draft / "tables").mkdir(parents=True)
-        for name in _MAIN:
-            _write_parquet(getattr(result, name), draft / f"{name}.parquet")
-        for name, table in result.tables.items():
-            _write_parquet(table, draft / "tables" / f"{name}.parquet")
-        write_csv(result.summary, draft / "summary.csv")
-        write_report(result, draft / "report.html")
+        tables = {name: getattr(result, name) for name in _MAIN}
+        tables |= {f"tables/{name}": table for name, table in result.tables.items()}
+        with ThreadPoolExecutor(1) as thread:  # Arrow writes while Python draws the report
+            writes = [
+                thread.submit(_write_parquet, _arrow(table), draft / f"{name}.parquet")
+                for name, table in tables.items()
+            ]
+            write_csv(result.summary, draft / "summary.csv")
+            write_report(result, draft / "report.html")
+            for write in writes:
+                write.result()
         result.manifest["files"] = _files(draft)
         result.manifest["hashes"] = hashes(draft, result.manifest)
         text = json.dumps(result.manifest, indent=2, ensure_ascii=False, allow_nan=False)
@@ -95,8 +101,11 @@ def _move_file(source: Path, target: Path) -> None:
     shutil.move(source, target)
 
 
-def _write_parquet(table: pd.DataFrame, path: Path) -> None:
-    data = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+def _arrow(table: pd.DataFrame) -> pa.Table:
+    return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+
+
+def _write_parquet(data: pa.Table, path: Path) -> None:
     words = [field.name for field in data.schema if not pa.types.is_floating(field.type)]
     pq.write_table(data, path, row_group_size=_ROW_GROUP, use_dictionary=words)
 
