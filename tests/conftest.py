@@ -1,6 +1,13 @@
+import gc
+
 import pytest
 
 from validation.harness import PUBLISHERS_DATA
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would scan all the modules and tests again
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -239,6 +239,7 @@ def test_a_key_that_matters_in_one_variant_draws_no_warning():
 # Approximations own up
 
 
+@pytest.mark.slow
 def test_grouping_keeps_each_days_new_business_at_its_own_strike():
     frame = synthetic_book(60, "2010-01-04", terms=(5,), ages=(65,), new_for=1).query(
         "product == 'GMMB'"

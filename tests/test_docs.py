@@ -36,6 +36,7 @@ def workspace(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hedgesim.HedgesimWarning")
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples_run(code, workspace):
@@ -44,13 +45,14 @@ def test_python_examples_run(code, workspace):
     assert "hedgesim" in code
 
 
+@pytest.mark.parametrize("runs", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("code", blocks("toml"))
-def test_scenario_examples_are_valid_and_whole_ones_run(code, workspace):
+def test_scenario_examples_are_valid_and_whole_ones_run(code, runs, workspace):
     """A fragment is laid over a scenario, and a file of the reader's own is an empty stand-in."""
     table, file = tomllib.loads(code), workspace / "scenarios/example.toml"
     named = [file.parent / name for name in re.findall(r'"([^"]+\.(?:csv|xml|xlsx))"', code)]
     missing = [path for path in named if not path.exists()]
-    if "market" in table and table.keys() & {"contract", "book"} and not missing:
+    if runs and "market" in table and table.keys() & {"contract", "book"} and not missing:
         file.write_text(code, encoding="utf-8")
         result = run(file, {"simulation.paths": 20, "simulation.ledger_paths": 1})
         assert result.paths.pnl.notna().all()

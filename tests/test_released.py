@@ -10,7 +10,7 @@ from tests.pinning import figures, pinned
 
 # The random numbers are keyed, so only rounding and the solvers' own tolerances are allowed for.
 RELATIVE, ABSOLUTE = 1e-5, 1e-5
-QUICK = {"peak-2000", "frequencies", "basis-risk", "one-regime", "inflation-history", "jumps"}
+QUICK = {"peak-2000", "basis-risk"}
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ def cells(file, sheet):
     return pd.read_excel(file, sheet, header=None).to_numpy()
 
 
+@pytest.mark.slow
 def test_bank_of_england(folder):
     file = folder / "boe_glc_nominal.xlsx"
     source = CurveSource(file=file, sheet="4. spot curve")

@@ -104,6 +104,7 @@ def test_a_stress_of_zero_is_none(seed):
     assert_same(lines(draw.table | {"stress": nothing}), lines(draw.table), 1e-7)
 
 
+@pytest.mark.slow
 def test_doubling_the_premium_doubles_the_pnl(seed):
     draw = Draw(700 + seed)
     amounts = ("minimum_trade", "position_limit", "fixed_cost", "liquidity_limit")

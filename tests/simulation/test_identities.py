@@ -123,6 +123,7 @@ def test_the_gross_hedge_leaves_only_the_risk_of_the_fees():
     assert (paths.pnl - paths.fees).std() < 0.06 * paths.claims.std()
 
 
+@pytest.mark.slow
 def test_hedged_for_the_worst_case_no_behaviour_loses_on_average():
     behaviours = [
         "optimal",

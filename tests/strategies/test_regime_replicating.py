@@ -35,6 +35,7 @@ def run(contract, market, rebalance, **keys):
     return hedgesim.run(scenario, changes | {"simulation.ledger_paths": 0}, workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "market", "keys"),
     [

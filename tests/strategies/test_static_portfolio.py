@@ -87,6 +87,7 @@ def test_a_q_forward_takes_the_longevity_risk_out_of_a_sure_claim():
     assert pnl(result).std() < 1e-6 * pnl(result, "unhedged").std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["static_optimised", "static_lasso"])
 def test_hus_portfolios_meet_the_optimality_conditions_in_exact_arithmetic(strategy, monkeypatch):
     solved, minimise = [], least_squares.minimise
@@ -120,6 +121,7 @@ def test_hus_portfolios_meet_the_optimality_conditions_in_exact_arithmetic(strat
     assert not free.all()
 
 
+@pytest.mark.slow
 def test_huge_positions_are_warned_of_and_small_ones_are_not():
     result = hedgesim.run("static-hedges", {"simulation.paths": 2}, workers=1)
     warned = " ".join(note.text for note in result.notes if "huge offsetting" in note.text)

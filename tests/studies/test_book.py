@@ -69,7 +69,9 @@ SURPRISES = {
 
 @pytest.mark.parametrize("tables", [{}, SURPRISES], ids=["as assumed", "with surprises"])
 @pytest.mark.parametrize(
-    "market", [BLACK_SCHOLES, REGIMES, history(prices())], ids=["one", "two", "history"]
+    "market",
+    [BLACK_SCHOLES, REGIMES, pytest.param(history(prices()), marks=pytest.mark.slow)],
+    ids=["one", "two", "history"],
 )
 @pytest.mark.parametrize("product", PRODUCTS)
 def test_a_book_of_one_is_the_single_contract(product, market, tables):

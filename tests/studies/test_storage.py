@@ -96,6 +96,7 @@ def test_a_result_without_hashes_opens_but_not_with_a_swapped_table(original, tm
         hedgesim.load(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_a_process", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_two_runs_at_once_each_keep_their_result(tmp_path, monkeypatch, is_a_process):
     def overtaken(*arguments):

@@ -26,7 +26,7 @@ SHORT = GMMB | {"term": 4, "age": 75, "death_benefit": {"rollup": 0.03}}
     [
         (SHORT, BLACK_SCHOLES, "static"),
         (WITHDRAWALS, BLACK_SCHOLES, "optimal"),
-        (WITHDRAWALS, REGIMES, LAPSE),
+        pytest.param(WITHDRAWALS, REGIMES, LAPSE, marks=pytest.mark.slow),
         (SHORT, HESTON, "static"),
     ],
 )
