@@ -1,9 +1,12 @@
 """Forsyth and Vetzal's fair fees, the PDE's order of convergence, and its error in history."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
 import hedgesim
+from hedgesim.markets.lognormal import ONE_REGIME
 from hedgesim.pricing.pde.dynamics import Dynamics
 from hedgesim.pricing.pde.engine import PdeEngine
 from hedgesim.pricing.pde.solve import Resolution, solve
@@ -114,6 +117,7 @@ to 0.4 away, presumably from how the matching option was priced.
 The last rows give the order of convergence over three halvings of the grid, and the cost of
 following history from stored solves. That is the largest
 gap to a full solve, on every 20th trading day of the `glwb-history` scenario, per 100 of premium.
+The last has yearly step-ups and a surface built from the past month's volatility, on every 5th day.
 """
 
 
@@ -144,7 +148,16 @@ def convergence(case):
     return np.log2((values[1] - values[0]) / (values[3] - values[2])) / 2
 
 
-def following_errors(every=20):
+ON_A_SURFACE = {
+    "market.start": datetime.date(2008, 1, 2),
+    "market.volatility": {"trailing": 21},
+    "market.surface": {},
+    "contract.withdrawal_benefit.ratchet_years": 1,
+    "simulation.horizon": 2,
+}
+
+
+def following_errors(every=20, changes=None):
     """Return how far the hedger's figures for one policy are from those of a solve on the day."""
     gaps = []
 
@@ -155,7 +168,7 @@ def following_errors(every=20):
             if day % every == every // 2:
                 basis = view.basis
                 years = np.interp(view.time, *clock)
-                dynamics = Dynamics.lognormal(market.curve, market.volatility, years)
+                dynamics = Dynamics.of(ONE_REGIME, basis.market.conditions(market), years)
                 surface = solve(basis, dynamics, Resolution(1), years)
                 holding = (
                     basis.contract.rules()
@@ -174,6 +187,7 @@ def following_errors(every=20):
 
     hedge = {"strategy": Compare, "rebalance": "daily"}
     settings = {"hedge": [hedge], "simulation.ledger_paths": 0, "simulation.horizon": 18}
+    settings |= changes or {}
     calendar = plan_study(load_study("glwb-history", settings))[0].plans[0].world.calendar
     clock = calendar.times(np.arange(20.0)), np.arange(20.0)
     hedgesim.run("glwb-history", settings, workers=1)
@@ -211,4 +225,8 @@ def section():
         Row("Following history: error in value", None, 0, errors["value"].max(), 0.1, places=3),
         Row("Following history: error in delta", None, 0, errors["delta"].max(), 0.002, places=4),
     ]
+    worst = following_errors(5, ON_A_SURFACE)["value"].max()
+    rows.append(
+        Row("Following a surface through 2008: error in value", None, 0, worst, 0.1, places=3)
+    )
     return Section("Lifelong withdrawal benefits", _TEXT, rows)

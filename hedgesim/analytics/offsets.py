@@ -26,7 +26,7 @@ _FEWEST = 3
 _ROUNDING = 1e-9  # of the premium
 
 
-def offset(loss: Array, gain: Array, least: float) -> dict[str, float]:
+def offset(loss: Array, gain: Array, least: float, are_paths: bool = False) -> dict[str, float]:
     """Return each measure, or NaN where it would divide by less than `least`."""
 
     def ratio(top: float, bottom: float) -> float:
@@ -35,8 +35,9 @@ def offset(loss: Array, gain: Array, least: float) -> dict[str, float]:
     spread, lost = float(loss.std()), loss > 0
     both = float(((loss - loss.mean()) * (gain - gain.mean())).mean())
     slope = ratio(ratio(both, spread), spread)
-    # A ratio of totals says nothing if the liability's moves have all but cancelled.
-    is_steady = abs(loss.sum()) > 0.25 * spread * math.sqrt(loss.size)
+    # A ratio of totals says nothing if the liability's moves have all but cancelled, or if over
+    # simulated paths their mean is only noise.
+    is_steady = abs(loss.sum()) > (3.0 if are_paths else 0.25) * spread * math.sqrt(loss.size)
     return {
         "effectiveness": 1 - ratio((gain - loss).std(), spread) ** 2,
         "dollar_offset": ratio(gain.sum(), loss.sum()) if is_steady else math.nan,
@@ -77,6 +78,7 @@ def effectiveness_table(outcome: Outcome, case: Case, lengths: Sequence[Length])
     """Return a row for each basis and, on one path, each length of period."""
     rows, track = [], outcome.measures.tracks.get(case)
     least = _ROUNDING * outcome.measures.premiums[case[0]]
+    are_paths = track is None and not outcome.is_history
     for basis, *sides in bases(outcome, case):
         samples = {"whole term": sides}
         if track is not None:
@@ -84,5 +86,5 @@ def effectiveness_table(outcome: Outcome, case: Case, lengths: Sequence[Length])
         for length, (loss, gain) in samples.items():
             if loss.size >= _FEWEST:
                 row = {"hedge": case[1], "basis": basis, "length": length, "count": loss.size}
-                rows.append(row | offset(loss, gain, least))
+                rows.append(row | offset(loss, gain, least, are_paths))
     return rows

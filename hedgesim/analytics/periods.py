@@ -70,7 +70,8 @@ class Course:
         found: dict[str, object] = {name: sums(amounts) for name, amounts in self.lines.items()}
         if self.causes is not None:
             parts = np.array([sums(amounts) for amounts in self.causes])
-            names = np.array(list(CAUSES))[np.abs(parts).argmax(axis=0)]
+            # A gain is no cause of a loss, however large.
+            names = np.array(list(CAUSES))[(parts * np.sign(parts.sum(axis=0))).argmax(axis=0)]
             found |= {f"cause_{name}": part for name, part in zip(CAUSES, parts, strict=True)}
             found["main_cause"] = [CAUSES[name] for name in names]
         return found

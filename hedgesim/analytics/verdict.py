@@ -7,8 +7,8 @@ import pandas as pd
 
 from hedgesim.analytics import choice, formatting
 from hedgesim.analytics.cases import Case
-from hedgesim.analytics.drivers import CAUSES, attributed_paths, contributions, largest
-from hedgesim.analytics.estimates import Estimate
+from hedgesim.analytics.drivers import CAUSES, attributed_paths, largest, pnl_gaps, risk_gaps
+from hedgesim.analytics.estimates import SIGNIFICANT, Estimate
 from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.analytics.outcome import RUN, Outcome
 from hedgesim.strategies.hedge import UNHEDGED
@@ -16,6 +16,7 @@ from hedgesim.strategies.hedge import UNHEDGED
 _MOST_DRIVERS = 3
 _MOST_NAMED = 3
 _FEWEST_MONTHS = 12
+_SIGNS = {"risk": ("less", "more"), "pnl": ("worse", "better")}
 _LUCK = 3
 """The multiples of its risk that one path's P&L may reach by chance."""
 
@@ -211,30 +212,31 @@ class _Judge:
         if self.best == self.bare or not is_large or self.money.is_nothing(drift / 10):
             return ""
         return (
-            f"Its {'mean ' * (not own.months)}P&L after day one is {self.money(after)}: a steady"
-            f" {'gain' if drift > 0 else 'loss'} beyond its costs, which effectiveness does not"
-            " count."
+            f"With {self.name(self.best)} the {'mean ' * (not own.months)}P&L after day one is"
+            f" {self.money(after)}: a steady {'gain' if drift > 0 else 'loss'} beyond its costs,"
+            " which effectiveness does not count."
         )
 
     def _drivers(self, rival: Case | None) -> tuple[list[str], list[Driver]]:
         """Explain the gap in risk to a clear rival, and on one path any lucky gap in P&L."""
-        if (own := contributions(self.outcome, self.best)) is None:
-            return [], []
         said: list[str] = []
         found: list[Driver] = []
 
         def explain(other: Case, of: str, most: int, least: float) -> str:
-            theirs = contributions(self.outcome, other)
-            gaps = own[of] * 0.0 if theirs is None else own[of] - theirs[of]
-            parts = []
+            measure = risk_gaps if of == "risk" else pnl_gaps
+            if (table := measure(self.outcome, self.best, other)) is None:
+                return ""
+            gaps, parts = table["gap"], []
             for cause in largest(gaps, most, least):
+                if abs(gaps[cause]) < SIGNIFICANT * table["error"][cause]:
+                    break
                 is_room = len({cause, *(driver.cause for driver in found)}) <= _MOST_DRIVERS
                 if not is_room or self.money.is_nothing(gaps[cause]):
                     break
                 found.append(Driver(cause, of, str(other[1]), float(gaps[cause])))
-                parts.append(f"{CAUSES[cause]} ({self.money(gaps[cause])})")
-            verb = "parts of the gap are" if len(parts) > 1 else "part of the gap is"
-            return f"the largest {verb} {formatting.listed(parts)}" if parts else ""
+                words = _SIGNS[of][int(gaps[cause] > 0)]
+                parts.append(f"{self.money(abs(gaps[cause]))} {words} from {CAUSES[cause]}")
+            return formatting.listed(parts) if parts else ""
 
         ends = {case: self.outcome.measures.samples[case].values[0] for case in self.field}
         luckiest = max(ends, key=ends.__getitem__)
@@ -242,8 +244,8 @@ class _Judge:
         if is_behind and (causes := explain(luckiest, "pnl", _MOST_DRIVERS - 1, 0.03)):
             said.append(
                 f"{_capital(self.name(self.best))} ends at {self.money(ends[self.best])} and"
-                f" {self.name(luckiest)} at {self.money(ends[luckiest])}; {causes}. Hedges are not"
-                " ranked by one path's final P&L, which is largely luck."
+                f" {self.name(luckiest)} at {self.money(ends[luckiest])}. The first does {causes}."
+                " Hedges are not ranked by one path's final P&L, which is largely luck."
             )
         is_clear = rival and not self._is_noise(self.own.risk - self.field[rival].risk)
         if rival and is_clear and (causes := explain(rival, "risk", _MOST_DRIVERS, 0.1)):
@@ -252,9 +254,9 @@ class _Judge:
             is_part = sampled < len(self.outcome.measures.paths[rival])
             said.insert(
                 0,
-                f"{_capital(self.name(self.best))} leaves {how} risk than {self.name(rival)};"
+                f"{_capital(self.name(self.best))} leaves {how} risk than {self.name(rival)}:"
                 + f" judging by the first {sampled:,} paths," * is_part
-                + f" {causes}.",
+                + f" chiefly {causes}.",
             )
         return said, found
 
@@ -268,14 +270,15 @@ class _Judge:
         chosen = {n: choice.in_order(part, self.outcome.settings)[0] for n, part in parts.items()}
         sold = "sales of " * (not self.own.months)
         others = [
-            f"{self.name(case)} for {sold}"
-            + formatting.listed(name for name in chosen if chosen[name] == case)
+            f"{self.name(case)} "
+            + formatting.listed(f"for {sold}{name}" for name in chosen if chosen[name] == case)
             for case in dict.fromkeys(chosen.values())
             if case != self.best
         ]
+        each = f"in each {'half' if len(parts) == 2 else 'third'} of the history"
         if others:
-            return f"The choice does not hold throughout: it is {', and '.join(others)}."
-        return f"The choice holds in each {'half' if len(parts) == 2 else 'third'} of the history."
+            return f"The choice does not hold {each}: it is {', and '.join(others)}."
+        return f"The choice holds {each}."
 
     def _across_variants(self) -> str:
         chosen = choices(self.outcome)

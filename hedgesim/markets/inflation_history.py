@@ -47,7 +47,7 @@ _PUBLISHED_ESTIMATES = {
 
 
 class InflationHistory(Replayed):
-    """History for an indexed annuity. `model = "history"` with a `cpi` key means this."""
+    """History for an inflation-linked annuity. `model = "history"` with a `cpi` key means this."""
 
     factors: ClassVar = frozenset({CPI})
 

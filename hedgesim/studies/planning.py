@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hedgesim.analytics import formatting
 from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.core import notes
 from hedgesim.core.errors import InputError, naming
@@ -242,7 +243,7 @@ def _say_if_cut_short(scenario: Scenario, plans: list[Plan]) -> None:
     which = f"{len(short)} of the {len(plans)} sales stop" if len(plans) > 1 else "the run stops"
     ending = "before the last payment; what is left is marked to market"
     if chosen and last.horizon >= last.world.calendar.times(chosen) - INSTANT:
-        notes.inform(f"{which} after {chosen:g} years, {ending}")
+        notes.inform(f"{which} after {formatting.count(chosen, 'year')}, {ending}")
     else:
         when = last.world.calendar.describe(last.horizon)
         if last.world.limit == CHOSEN_END:

@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 from dataclasses import replace
@@ -7,7 +8,9 @@ import pandas as pd
 import pytest
 
 import hedgesim
+from hedgesim.analytics.drivers import risk_gaps
 from hedgesim.analytics.estimates import Estimate
+from hedgesim.analytics.outcome import Outcome
 from hedgesim.cli import main
 from tests.support import BLACK_SCHOLES, GMMB, delta, history, of, prices, run, scenario
 
@@ -149,6 +152,15 @@ def test_the_drivers_are_the_factors_that_the_hedges_treat_differently():
     verdict = hedgesim.run("peak-2000", {"hedge": hedges, "simulation.horizon": 3}).verdict
     assert verdict.hedge == "both"
     assert [d.cause for d in verdict.drivers if d.of == "risk"][:1] == ["rates"]
+
+
+def test_the_gaps_in_risk_add_up_and_leave_out_what_two_hedges_share(past):
+    outcome = Outcome(past)
+    for case, other in itertools.combinations(outcome.measures.performances, 2):
+        gaps = risk_gaps(outcome, case, other)["gap"]
+        mine, theirs = (outcome.measures.performances[each].risk.value for each in (case, other))
+        assert gaps.sum() == pytest.approx(mine - theirs)
+        assert gaps["convexity"] == gaps["rates"] == 0
 
 
 def test_yearly_steps_are_not_called_months():

@@ -26,6 +26,8 @@ _MAX_STEPS = 1.25
 _MAX_RATE_TWIST = 0.0002
 _MAX_VOLATILITY_TWIST = 0.002
 """The mean gap between a term structure's move and a parallel one that forces a new anchor."""
+_NEAR_TERMS = np.array([1.0, 2.0, 4.0])
+"""Checked apart, as a surface moves most in the first years, where step-ups depend on it."""
 _MAX_YEARS = 1.0
 _LONGEST_QUOTE = 30.0
 _TENORS = np.arange(12 * 132) / 12
@@ -67,12 +69,14 @@ class Anchor:
         left = self._term - policy.duration
         years = min(left, _LONGEST_QUOTE) * np.array([0.25, 0.5, 0.75, 1])
         tenors = years * min(left + self._overhang, _LONGEST_QUOTE) / years[-1]
-        terms = np.append(years, min(left, TYPICAL_TERM))
+        terms = np.concatenate((years, np.minimum(_NEAR_TERMS, left), [min(left, TYPICAL_TERM)]))
         rises = today.volatility(terms) - np.sqrt(foretold.zero_rate(terms))
         offset = level / _RATE_STEP, float(rises[-1]) / self._step
+        twists = np.abs(rises[:-1] - rises[-1])
         is_parallel = (
             np.abs(move.zero_rate(tenors) - level).mean() <= _MAX_RATE_TWIST
-            and np.abs(rises[:-1] - rises[-1]).mean() <= _MAX_VOLATILITY_TWIST
+            and twists[: years.size].mean() <= _MAX_VOLATILITY_TWIST
+            and twists[years.size :].mean() <= _MAX_VOLATILITY_TWIST
         )
         return offset if is_parallel and max(map(abs, offset)) <= _MAX_STEPS else None
 

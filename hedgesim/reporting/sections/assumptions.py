@@ -53,7 +53,7 @@ def _contract(item: dict[str, Any]) -> str:
     if not (contract := item["scenario"].get("contract")):
         return "A book of policies"
     if (kind := contract.get("kind", "of your own")) == "indexed_annuity":
-        return "An indexed annuity"
+        return "An inflation-linked annuity"
     is_annuity = kind == "variable_annuity"
     held = [key for key, terms in contract.items() if is_annuity and isinstance(terms, dict)]
     riders = [key.removesuffix("_benefit") for key in held if key.endswith("_benefit")]
@@ -110,6 +110,7 @@ def _quotes(subject: Subject) -> Table:
         quote, fee = item["quote"], item["quote"]["rider_fee"]
         row = {"variant": name, "premium": item["premium"], "rider_fee": fee}
         row["fee"] = None if fee is None else formatting.percent(fee, 3)
+        row["net_liability_error"] = quote.get("standard_error") or float("nan")
         rows.append(
             row | {key: quote[key] for key in ("net_liability", "contract_value", "engine")}
         )
@@ -144,9 +145,9 @@ def _tables(scenario: dict[str, Any]) -> Iterator[tuple[str, Any]]:
                 yield f"hedge.{hedge['name']}", {k: v for k, v in hedge.items() if k != "name"}
         elif name == "book" and table:
             yield name, {key: value for key, value in table.items() if key != "products"}
-            yield from (
-                (f"product.{key}", own) for key, own in (table.get("products") or {}).items()
-            )
+            for product, terms in (table.get("products") or {}).items():
+                own = {k: v for k, v in terms.items() if k != "premium" and v != "fair"}
+                yield f"product.{product}", own  # without what the in-force file gives
         elif name == "funds" and table:
             yield from ((f"fund.{key}", own) for key, own in table.items())
         elif name == "market":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hedgesim.analytics import formatting
 from hedgesim.analytics.attribution import attribute
-from hedgesim.analytics.drivers import CAUSES, contributions, largest, net_causes
+from hedgesim.analytics.drivers import CAUSES, largest, net_causes, risk_shares
 from hedgesim.analytics.measures import FEWEST_PATHS
 from hedgesim.reporting.charts import shapes
 from hedgesim.reporting.charts.plot import Line, Mark, Panel, Plot
@@ -112,8 +112,8 @@ def _drivers(subject: Subject) -> list[Table]:
         "amount": Column("Amount"),
     }
     note = (
-        "The recommended hedge's figure from a cause, less the other's. A cause's share of the risk"
-        " is its covariance with the total over the total's variance."
+        "Each cause's part of the recommended hedge's figure less the other's. A cause that the two"
+        " treat alike has none."
     )
     return [Table("drivers", "The drivers in the verdict", frame, columns, note, "folded")]
 
@@ -137,12 +137,15 @@ def _by_factor(subject: Subject) -> list[Table]:
     columns = {}
     for name in names:
         kind, _, factor = name.partition(".")
-        years = " years" * (kind == "rates" and factor != "other")
-        columns[name] = Column(f"{kind.capitalize()}: {factor}{years}")
+        if kind == "rates" and factor != "other":
+            factor = formatting.count(float(factor), "year")
+        columns[name] = Column(f"{kind.capitalize()}: {factor}")
     note = "Liability and hedge together." + f" Means over {paths:,} {subject.path_noun}s." * (
         paths > 1
     )
-    title = f"Equity by index, and rates by key rate{subject.for_focus}"
+    splits = {"equity": "equity by index", "rates": "rates by key rate"}
+    shown = dict.fromkeys(splits[name.partition(".")[0]] for name in names)
+    title = f"{', and '.join(shown).capitalize()}{subject.for_focus}"
     return [Table("attribution_factors", title, pd.DataFrame(rows), columns, note)]
 
 
@@ -180,10 +183,10 @@ def _plot_running(subject: Subject, causes: list[str]) -> Plot:
 
 def _tell(subject: Subject) -> list[str]:
     case = subject.focus, subject.featured
-    parts = contributions(subject, case)
-    if parts is None or subject.money.is_nothing(parts["risk"].sum()):
+    parts = risk_shares(subject, case)
+    if parts is None or subject.money.is_nothing(subject.measures.performances[case].risk.value):
         return []
-    named = largest(parts["risk"].clip(lower=0), 2, 0.2) or [parts["risk"].idxmax()]
+    named = largest(parts.clip(lower=0), 2, 0.2) or [parts.idxmax()]
     return [
         f"With {subject.name(case)}{subject.for_focus}, the risk that is left comes mostly from"
         f" {', and from '.join(CAUSES[name] for name in named)}."

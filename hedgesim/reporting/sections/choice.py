@@ -30,7 +30,7 @@ def section(subject: Subject) -> Section | None:
             "Lower and further right is better, and the line is the frontier. With no hedge, the"
             f" risk is {bare}."
         )
-        title, plot = f"Cost against risk{subject.for_world}", partial(_plot, subject, hedged)
+        title, plot = f"Cost against risk{subject.for_world}", partial(_plot, subject, field)
         parts.append(Chart("cost_and_risk", title, plot, note))
     parts += [_ranking(subject, field), *_sub_periods(subject, field)]
     if not subject.has_one_path:
@@ -137,8 +137,10 @@ def _label(subject: Subject, case: Case) -> str:
 
 
 def _plot(subject: Subject, field: Field) -> Plot:
-    points = {case: (own.cost.value, own.risk.value) for case, own in field.items()}
-    edge = [points[case] for case in choice.frontier(field)]
+    """The unhedged case is not drawn, but any hedge that it beats is off the frontier."""
+    hedged = [case for case in field if case[1] != UNHEDGED]
+    points = {case: (field[case].cost.value, field[case].risk.value) for case in hedged}
+    edge = [points[case] for case in choice.frontier(field) if case in points]
     marks: list[Mark] = [Line([x for x, _ in edge], [y for _, y in edge], RULE, 1)]
     marks += [Dots(*point, subject.colours[str(case[1])], 8) for case, point in points.items()]
     wide, top = (max(map(abs, values)) or 1.0 for values in zip(*points.values(), strict=True))
@@ -156,4 +158,4 @@ def _plot(subject: Subject, field: Field) -> Plot:
                 break
     across = Axis("Costs, present value", from_zero=True)
     panel = Panel(marks, across, Axis("Risk after day one", limits=(0, 1.15 * top)))
-    return Plot([panel], subject.key(list(dict.fromkeys(str(hedge) for _, hedge in field))))
+    return Plot([panel], subject.key(list(dict.fromkeys(str(hedge) for _, hedge in hedged))))

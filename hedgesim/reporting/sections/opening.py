@@ -48,7 +48,7 @@ def section(subject: Subject) -> Section:
     columns = {
         "opening": Column("Opening surplus: day one"),
         "new_business": Column("New business"),
-        "income": Column("Fees and charges"),
+        "income": Column("Income"),
         "claims": Column("Claims"),
         "release": Column("Fall in the liability"),
         "hedge_gain": Column("Hedge gain"),
@@ -61,8 +61,9 @@ def section(subject: Subject) -> Section:
     }
     note = (
         "Day one is minus the net liability at the start, and new business the same for each later"
-        " sale: neither is hedge performance. Fees, claims and the fall in the liability together"
-        " are the liability's move. The hedge gain is net of interest on its funding."
+        " sale: neither is hedge performance. Income is fees and charges, or an annuity's premium."
+        " With claims and the fall in the liability, it makes up the liability's move. The hedge"
+        " gain is net of interest on its funding."
     )
     title = f"{'S' if subject.is_one_path else 'Mean s'}urplus, from opening to closing"
     parts: list[Part] = [Table("roll_forward", title + subject.for_shown, frame, columns, note)]

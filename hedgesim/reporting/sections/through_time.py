@@ -13,6 +13,7 @@ from hedgesim.reporting.charts import shapes
 from hedgesim.reporting.charts.plot import INK, Axis, Band, Dots, Line, Mark, Panel, Plot
 from hedgesim.reporting.parts import Chart, Column, Part, Place, Section, Table
 from hedgesim.reporting.subject import Subject
+from hedgesim.state.sensitivity import Sensitivity
 from hedgesim.strategies.hedge import UNHEDGED
 
 _GREEKS = {
@@ -62,10 +63,16 @@ def section(subject: Subject) -> Section:
     return Section("Greeks and cash through time", parts, findings=said)
 
 
+def _place(name: str) -> tuple[int, float]:
+    kind, factor = Sensitivity.of(name)
+    return list(_GREEKS).index(kind), float(factor) if kind == "dv01" else bool(factor)
+
+
 def _plot_greeks(subject: Subject, greeks: pd.DataFrame) -> Plot:
     panels = []
-    for name, rows in greeks.groupby("greek", sort=False, observed=True):
-        kind, _, factor = str(name).partition(".")
+    by_name = {str(name): rows for name, rows in greeks.groupby("greek", sort=False, observed=True)}
+    for name in sorted(by_name, key=_place):
+        (kind, factor), rows = Sensitivity.of(name), by_name[name]
         heading, unit, scale = _GREEKS[kind]
         sides = {hedge: own for (_, hedge), own in split(rows).items()}
         times, axis = shapes.timeline(owed := sides.pop(None))
@@ -78,7 +85,10 @@ def _plot_greeks(subject: Subject, greeks: pd.DataFrame) -> Plot:
         ]
         if len(owed) == 1:
             marks = [Dots(m.x, m.y, m.colour) for m in marks if isinstance(m, Line)]
-        heading += (f" at {factor} years" if kind == "dv01" else f" to {factor}") * bool(factor)
+        if kind == "dv01":
+            heading += f" at {formatting.count(float(factor), 'year')}"
+        elif factor:
+            heading += f" to {factor}"
         if rows["amount"].any():
             panels.append(Panel(marks, axis, Axis(unit, from_zero=True), heading))
     key = {"the liability": INK} | subject.key(subject.hedges(bare=False))

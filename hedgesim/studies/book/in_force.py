@@ -66,7 +66,8 @@ class InForceFile:
         if not len(self.table):
             raise InputError(f"{self.table.name} has no policies")
         self._columns, self._funds = self._find_columns(), self._find_funds()
-        fed = ", ".join(f"{key} from {name!r}" for key, name in self._columns.items() if name)
+        sources = [*self._columns.items(), *((f"fund {n}", own) for n, own in self._funds.items())]
+        fed = ", ".join(f"{key} from {name!r}" for key, name in sources if name)
         notes.inform(f"{self.table.name}: read {fed}")
         if unused := [name for name in self.table.names if not self._is_read(name)]:
             notes.inform(f"{self.table.name}: the columns {listed(unused)} are not used")

@@ -82,6 +82,11 @@ def open_book(
                 " run once without grouping to measure it"
             )
         quote = day.quote(is_price)
+        if quote.standard_error and not (is_price or starts):
+            notes.inform(
+                f"the opening net liability has a standard error of {quote.standard_error:,.2f},"
+                " and the closing one and the P&L are as uncertain; engine.paths lowers it"
+            )
         if policies_file:
             day.write_policies(run.policies, policies_file)
         starts.append(Start(setting, world, state, day.book, day.basis, quote, exhibits))
