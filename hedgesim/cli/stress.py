@@ -60,11 +60,17 @@ def reverse(
 
 
 def _print_answer(answer: "ReverseStress") -> None:
-    error = "Nothing is sampled, so it has no sampling error."
+    from hedgesim.studies.reverse import amount
+
+    error = "The market is not sampled, so no standard error is given."
     if answer.standard_error is not None:
         error = f"Its standard error is {answer.standard_error:.2g}, on {answer.paths:,} paths."
-    out.print(f"A loss of {answer.target:,g} is reached at {answer.key} = {answer.value:g}.")
+    out.print(f"A loss of {amount(answer.target)} is reached at {answer.key} = {answer.value:g}.")
     out.print(error)
     out.print(answer.measured, end="\n\n")
-    rows = [(f"{t.value:g}", f"{t.pnl:z,.4f}", f"{t.loss:z,.4f}") for t in sorted(answer.trials)]
+    places = 4 if abs(answer.target) < 1000 else 0
+    rows = [
+        (f"{t.value:g}", f"{t.pnl:z,.{places}f}", f"{t.loss:z,.{places}f}")
+        for t in sorted(answer.trials)
+    ]
     print_table(f"{len(rows)} runs on the same paths", (answer.key, "P&L", "Loss"), rows, words=0)

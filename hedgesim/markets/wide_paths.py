@@ -45,6 +45,11 @@ def read_matrix(grid: Grid, source: Source) -> Matrix | None:
     headed = any(table.labels[name] for name in names)
     if headed and (not all(steps) or len({(m[1], m[3]) for m in steps if m}) > 1):
         return None
+    if not headed and table.gaps:
+        raise InputError(
+            f"{table.name}: column {table.gaps[0]} is empty, so the later ones would be read a step"
+            " early. Fill it, or add a header of times"
+        )
     with table.checking():
         values = np.column_stack([table.rates(name) for name in names])
     said = f"{table.sheet} | {table.preamble} | {table.labels[names[0]]}"

@@ -178,8 +178,8 @@ class _Search:
         if self._loss(start).value >= question.loss:
             state = "with no stress" if start == neutral else f"at {question.key} = {start:g}"
             raise InputError(
-                f"{origin}: the loss is already {self._loss(start).value:,.6g} {state}, so no"
-                f" stress is needed to reach {question.loss:,g}. {self._measured()}"
+                f"{origin}: the loss is already {amount(self._loss(start).value)} {state}, so no"
+                f" stress is needed to reach {amount(question.loss)}. {self._measured()}"
             )
         if (value := crossing(self._excess, start, low, high)) is None:
             if len(self._pnls) == 1:  # the stress itself is refused
@@ -189,7 +189,7 @@ class _Search:
             notes.add(note)
         if self._excess(value):
             notes.warn(
-                f"the loss jumps past {question.loss:,g} at this value, so no value gives it"
+                f"the loss jumps past {amount(question.loss)} at this value, so no value gives it"
                 " exactly: more paths make the jumps smaller"
             )
         return value
@@ -198,8 +198,8 @@ class _Search:
         question, worst = self._question, max(self._pnls, key=lambda v: self._loss(v).value)
         text = (
             f"no value of {question.key} from {min(self._pnls):g} to {max(self._pnls):g} reaches a"
-            f" loss of {question.loss:,g}. The largest in {len(self._pnls)} runs is"
-            f" {self._loss(worst).value + 0.0:,.6g}, at {worst:g}. {self._measured()}"
+            f" loss of {amount(question.loss)}. The largest in {len(self._pnls)} runs is"
+            f" {amount(self._loss(worst).value)}, at {worst:g}. {self._measured()}"
         )
         if not self._refusals:
             return f"{text} Name a smaller loss, or other limits with between"
@@ -213,7 +213,7 @@ class _Search:
         what += f" on the worst {tail:.0%} of paths" if tail else ""
         mark = "0"
         if question.against == "unstressed":
-            mark = f"its {self._unstressed.value:,.6g} at {question.key} = {self._neutral:g}"
+            mark = f"its {amount(self._unstressed.value)} at {question.key} = {self._neutral:g}"
         return f"The loss is how far the {what} {whose} falls below {mark}, in present value."
 
     def _slope(self, value: float) -> float:
@@ -248,3 +248,8 @@ class _Search:
 def _rounded(value: float) -> float:
     """Keep only the digits that are printed, so that the answer can be typed in again."""
     return float(f"{round(value, 12):.{_DIGITS}g}")
+
+
+def amount(money: float) -> str:
+    """Write six digits, or a large amount whole."""
+    return f"{money:z,.0f}" if abs(money) >= 10 ** (_DIGITS - 1) else f"{money:z,.{_DIGITS}g}"

@@ -97,9 +97,10 @@ def test_a_bad_cell_is_named_by_its_place_in_the_file(write, row, message):
         load_curve(CurveSource(file=write("\n".join(rows))), None)
 
 
-def test_a_first_row_without_its_tenor_is_not_dropped(write):
+@pytest.mark.parametrize("tenor", ["", "one"])
+def test_a_first_row_without_its_tenor_is_not_dropped(write, tenor):
     with pytest.raises(InputError, match="row 2: column 1 holds no tenor"):
-        load_curve(CurveSource(file=write("Term,Spot\n,3.1\n2,3.5\n5,4.1")), None)
+        load_curve(CurveSource(file=write(f"Term,Spot\n{tenor},3.1\n2,3.5\n5,4.1")), None)
 
 
 @pytest.mark.parametrize("dates", [("2024-01-15", "2024-01-16"), ("20240115", "20240116")])

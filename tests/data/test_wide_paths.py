@@ -67,6 +67,7 @@ def test_a_matrix_of_returns_or_factors(heard, offset, taken):
         ([row[4:] for row in PATHS], "do not start from one level"),
         (["Deflators", *PATHS], "does not hold an equity index"),
         ([*PATHS, "100,89,,108"], "row 4, column 'column 3': '' is missing"),
+        ([row.replace(",", ",,", 1) for row in PATHS], "column 2 is empty"),
     ],
 )
 def test_a_matrix_that_is_not_understood_is_refused(write, rows, message):

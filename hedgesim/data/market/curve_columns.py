@@ -236,6 +236,7 @@ def _beside_tenors(grid: Grid, key: int, is_named: bool) -> CurveColumns | None:
     # Under the header, a row of parameters has a name, and a row of yields should have a tenor.
     above = int(rows[0]) - 1
     unnamed = is_missing(grid.column(key))[above] or re.search(r"\d", keys[above])
+    unnamed = unnamed or (above > 0 and vocabulary.TENOR.name(keys[above - 1]))
     if above > 0 and unnamed and (numeric[above] == numeric[rows[0]]).sum() >= grid.width - 1:
         strays = np.append(above, strays) if "." in "".join(grid.row(above)) else strays
     body = grid.take(rows[terms[rows] > 0])  # a rate for no time at all adds nothing to a curve

@@ -94,6 +94,12 @@ class Table:
         return list(self._places)
 
     @property
+    def gaps(self) -> list[int]:
+        """The numbers of the columns between others that have neither header nor values."""
+        used = set(self._places.values())
+        return [k + 1 for k in range(min(used), max(used)) if k not in used]
+
+    @property
     def rows(self) -> Integers:
         """The number of each row in the file."""
         return self._body.lines
