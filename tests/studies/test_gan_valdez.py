@@ -30,6 +30,7 @@ def test_each_spelling_of_the_file_reads_alike():
         vamc.assign(**{name: dates.dt.strftime("%Y-%m-%d") for name, dates in days.items()}),
         vamc.assign(**{name: rows[name] - 25_569 for name in DATES}),
         rows[::-1],
+        rows.assign(recordID=rows.recordID.map("{:.1f}".format)),
     ]
     wanted = priced(rows)
     assert all(priced(copy) == wanted for copy in copies)
@@ -48,6 +49,13 @@ def test_each_spelling_of_the_file_reads_alike():
 def test_a_bad_cell_is_named(cells, fault):
     with pytest.raises(hedgesim.InputError, match=fault):
         priced(small(2).assign(**cells))
+
+
+def test_a_blank_fee_that_no_product_supplies_is_warned_of():
+    rows = small(2)
+    with pytest.warns(hedgesim.HedgesimWarning, match="'baseFee' is blank in 1 of 2 rows"):
+        blank = priced(rows.assign(baseFee=[None, 0.02]))
+    assert blank.net_liability == priced(rows.assign(baseFee=[0, 0.02])).net_liability
 
 
 def test_price_writes_each_policy(tmp_path):

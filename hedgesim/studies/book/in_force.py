@@ -131,6 +131,7 @@ class InForceFile:
             given = [getattr(terms, key) for terms in products.values()]
             defaults = np.array([np.nan if x in (None, "fair") else x for x in given] + [0.0])
             columns[key] = np.where(np.isnan(own), defaults[product], own)
+        self._warn_of_unstated("management_fee", product)
         # A blank takes its product's value, and a formula that failed must not pass for one.
         for key in (*_BASES, *_PRODUCT_TERMS):
             if column := self._columns[key]:
@@ -145,6 +146,17 @@ class InForceFile:
         policies = pd.DataFrame(columns | {"policy": ids, "row": self.table.rows})
         warn_of_doubts(self.table.name, self._columns, policies)
         return policies
+
+    def _warn_of_unstated(self, key: Column, product: Integers) -> None:
+        """Warn of blanks that become 0, as their product does not state the term either."""
+        stated = [key in each.model_fields_set for each in self._settings.products.values()]
+        blank = self._is_blank(key) & ~np.array([*stated, True])[product]
+        if (column := self._columns[key]) and blank.any():
+            notes.warn(
+                f"{self.table.name}: {column!r} is blank in {blank.sum():,} of {blank.size:,} rows,"
+                f" from row {self.table.rows[blank][0]}, whose products have no {key}: it is taken"
+                " as 0"
+            )
 
     def _accounts(self) -> dict[str, Array]:
         if not self._funds:

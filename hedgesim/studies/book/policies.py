@@ -73,8 +73,8 @@ def read_policies(scenario: Scenario, book: BookSettings, as_of: np.datetime64) 
 
 def _keyed(policies: pd.DataFrame) -> pd.DataFrame:
     """Give each policy the key of its random numbers. Policies that look alike are counted off."""
-    has_id = (policies.policy.fillna("") != "").to_numpy()
-    by_id = hash_pandas_object(policies.policy.fillna(""), index=False)
+    ids = policies.policy.fillna("").str.removesuffix(".0")  # as a whole number may be re-saved
+    has_id, by_id = (ids != "").to_numpy(), hash_pandas_object(ids, index=False)
     keys = np.where(has_id, by_id, hash_pandas_object(policies[_IDENTITY], index=False))
     cells = hash_pandas_object(policies.drop(columns="row"), index=False).to_numpy()
     order = np.lexsort((cells, policies.account.to_numpy(), policies.age.to_numpy(), keys))
