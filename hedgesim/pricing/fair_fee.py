@@ -33,11 +33,9 @@ def solve_fee(
     if touches:
         levels = level * np.array([1, 0.5, 0.25])
         low, high = low, _bracket(rough, levels[-1], contract)[1]
-        fees = [_fee_at(rough, at, low, high, 1e-6) for at in levels]
+        fees = [_fee_at(rough, at, low, high, 1e-6)[0] for at in levels]
         return float(np.polyfit(np.sqrt(levels), fees, 2)[-1])
-    fee = _fee_at(rough, 0.0, low, high, _ROUGH_TOLERANCE)
-    nudge = 1e-5 if fee + 1e-5 < contract.highest_fee else -1e-5
-    slope = (rough(fee + nudge) - rough(fee)) / nudge
+    fee, slope = _fee_at(rough, 0.0, low, high, _ROUGH_TOLERANCE)
     # The rough slope is good to a percent or so, so each correction gains two digits.
     for _ in range(8):
         correction = -net_liability(fee, False) / slope
@@ -64,17 +62,20 @@ def _bracket(
 
 def _fee_at(
     net_liability: Callable[[float], float], level: float, low: float, high: float, tolerance: float
-) -> float:
-    """Close a bracket by the Anderson-Björck rule. Importing SciPy's would cost more than this."""
+) -> tuple[float, float]:
+    """Return the fee at a level of net liability, and the slope there.
+
+    The bracket closes by the Anderson-Björck rule. Importing SciPy's would cost more than this.
+    """
     far, near = low, high
     at_far, at_near = net_liability(far) - level, net_liability(near) - level
-    while at_near and abs(near - far) > tolerance:
+    while abs(near - far) > tolerance:
         step = at_near * (far - near) / (at_near - at_far)
         fee = near + math.copysign(max(abs(step), tolerance / 2), far - near)
-        if (value := net_liability(fee) - level) * at_near < 0:
+        if (value := net_liability(fee) - level) * at_near <= 0:
             far, at_far = near, at_near
         else:
             at_far *= shrink if (shrink := 1 - value / at_near) > 0 else 0.5
         near, at_near = fee, value
-    at_far = net_liability(far) - level
-    return near + at_near * (far - near) / (at_near - at_far)
+    slope = (net_liability(far) - level - at_near) / (far - near)
+    return near - at_near / slope, slope

@@ -49,18 +49,18 @@ def solve(basis: Basis, dynamics: Dynamics, resolution: Resolution, until: float
     dates = np.append(dynamics.since, dates[dates > dynamics.since + INSTANT])
     events = Events(basis, rules, grid, dynamics.rates.size, resolution.samples)
     table: Array = np.zeros(events.shape)
-    kept_times, kept_tables = [], []
+    lines, kept_times, kept_tables = grid.policy(rules, 0.0), [], []
     for start, end in zip(dates[-2::-1], dates[:0:-1], strict=True):
         steps = math.ceil(_STEPS_A_YEAR / 4 * math.sqrt(end - start) - INSTANT) * 4
         steps = max(int(steps * 2.0**resolution.level), 2)
-        back = np.linspace(1, 0, steps + 1)
+        back = np.arange(steps, -1, -1) / steps
         if kinked := among(end, eventful):
             earlier = decisions[decisions < end - INSTANT]
             elapsed = end - earlier.max(initial=0.0) if among(end, decisions) else None
             table = events.before(table, end, elapsed, dynamics.day_rates(end))
             back = back**2  # short steps while an event's kinks smooth out
         times = end - (end - start) * back
-        tables = _between(basis, rules, grid, dynamics, table, times, 2 * kinked)
+        tables = _between(basis, rules, grid, lines, dynamics, table, times, 2 * kinked)
         table = tables[0]
         if start <= until + INSTANT:
             kept_times.append(times)
@@ -76,6 +76,7 @@ def _between(
     basis: Basis,
     rules: Rules,
     grid: Grid,
+    lines: PolicyState,
     dynamics: Dynamics,
     last: Array,
     times: Array,
@@ -87,7 +88,7 @@ def _between(
     in_force = np.maximum(alive / alive[0], 1e-9) if alive[0] > 0 else np.ones(times.size)
     guarantees, base_fees = np.zeros((times.size, grid.lines)), np.empty((0, 0))
     # A roll-up that is credited on the first date counts, and one on the last does not.
-    lines = grid.policy(rules, np.maximum(times, times[0] + 2 * JUST_BEFORE)[:, None])
+    lines = lines._replace(time=np.maximum(times, times[0] + 2 * JUST_BEFORE)[:, None])
     guarantees += rules.accrued_guarantee(lines, "death")
     if fee := rules.fee_rates("continuous").on_base:
         base_fees = np.full(guarantees.shape, fee) * rules.accrued_guarantee(lines)
@@ -171,7 +172,7 @@ class Events:
         """Average over each cell, less the bias that averaging gives a smooth function."""
         mean: Array = worth.sum(axis=0) / self._samples
         up, down = math.expm1(self._grid.spacing), -math.expm1(-self._grid.spacing)
-        steps = np.diff(mean)
+        steps = mean[..., 1:] - mean[..., :-1]
         bend = (steps[..., 1:] * down - steps[..., :-1] * up) * (2 / (up + down))
         mean[..., 1:-1] -= bend * ((1 - self._samples**-2) / 24)
         return mean
