@@ -7,6 +7,7 @@ import typer
 
 from hedgesim.cli.output import AsJson, out, print_json, print_table, showing_notes
 from hedgesim.cli.study import Scenario, Settings, parse_settings, progress_bar
+from hedgesim.core.digits import significant
 
 if TYPE_CHECKING:
     from hedgesim.studies.reverse import ReverseStress
@@ -60,12 +61,11 @@ def reverse(
 
 
 def _print_answer(answer: "ReverseStress") -> None:
-    from hedgesim.studies.reverse import amount
-
     error = "The market is not sampled, so no standard error is given."
     if answer.standard_error is not None:
         error = f"Its standard error is {answer.standard_error:.2g}, on {answer.paths:,} paths."
-    out.print(f"A loss of {amount(answer.target)} is reached at {answer.key} = {answer.value:g}.")
+    loss = significant(answer.target)
+    out.print(f"A loss of {loss} is reached at {answer.key} = {answer.value:g}.")
     out.print(error)
     out.print(answer.measured, end="\n\n")
     places = 4 if abs(answer.target) < 1000 else 0

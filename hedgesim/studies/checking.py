@@ -5,12 +5,12 @@ import datetime
 from dataclasses import dataclass
 from time import perf_counter
 
-from hedgesim.core import notes
+from hedgesim.core import notebook, notes
 from hedgesim.core.errors import naming
 from hedgesim.simulation.loop import run_block
 from hedgesim.simulation.plan import Plan
 from hedgesim.state.block import Block
-from hedgesim.studies.forecast import date_spans
+from hedgesim.studies.forecast import date_spans, duration
 from hedgesim.studies.limits import check_size
 from hedgesim.studies.planning import Planned, plan_study
 from hedgesim.studies.runner import rehearsed_jobs
@@ -49,6 +49,39 @@ class Check:
     """A rough estimate from timing the first steps, without the report."""
     memory: float
     """In bytes, over all processes, and rounded up."""
+
+    def sections(self) -> dict[str, list[str]]:
+        """Return the lines to show, by heading."""
+        lines = {
+            "Files": self.files,
+            "How the inputs were read": [n.text for n in self.notes if n.level == "info"],
+            "Warnings": [n.text for n in self.notes if n.level == "warning"] or ["None."],
+        }
+        return {title: own for title, own in lines.items() if own}
+
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """Return the headings, and a row for each variant."""
+        columns = ["Variant", "Engine", "Start", "Years", "Policies", "Hedges", "Paths", "Steps"]
+        return [*columns, "Net liability"], [
+            [v.name, v.engine, str(v.start or ""), f"{v.years:.1f}"]
+            + [f"{count:,}" for count in (v.policies, v.hedges, v.paths, v.steps)]
+            + [f"{v.net_liability:z,.2f}"]
+            for v in self.variants
+        ]
+
+    def estimate(self) -> str:
+        cores = "1 worker" if self.workers == 1 else f"{self.workers} workers"
+        return (
+            f"On {cores} it should take roughly {duration(self.seconds)}, and up to"
+            f" {self.memory / 1e9:,.1f} GB of memory."
+        )
+
+    def _repr_html_(self) -> str:
+        lists = "".join(
+            f"{notebook.paragraphs([title], 'h4')}<ul>{notebook.paragraphs(lines, 'li')}</ul>"
+            for title, lines in self.sections().items()
+        )
+        return lists + notebook.table(*self.table()) + notebook.paragraphs([self.estimate()])
 
 
 def check_study(study: Study, workers: int) -> Check:

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from hedgesim.analytics.cases import is_replayed
 from hedgesim.analytics.estimates import Estimate, Sample
 from hedgesim.core import notes
+from hedgesim.core.digits import significant
 from hedgesim.core.errors import InputError, PluginError, naming
 from hedgesim.core.registry import suggest
 from hedgesim.numerics.crossing import OutOfDomainError, crossing
@@ -178,8 +179,8 @@ class _Search:
         if self._loss(start).value >= question.loss:
             state = "with no stress" if start == neutral else f"at {question.key} = {start:g}"
             raise InputError(
-                f"{origin}: the loss is already {amount(self._loss(start).value)} {state}, so no"
-                f" stress is needed to reach {amount(question.loss)}. {self._measured()}"
+                f"{origin}: the loss is already {significant(self._loss(start).value)} {state},"
+                f" so no stress is needed to reach {significant(question.loss)}. {self._measured()}"
             )
         if (value := crossing(self._excess, start, low, high)) is None:
             if len(self._pnls) == 1:  # the stress itself is refused
@@ -189,8 +190,8 @@ class _Search:
             notes.add(note)
         if self._excess(value):
             notes.warn(
-                f"the loss jumps past {amount(question.loss)} at this value, so no value gives it"
-                " exactly: more paths make the jumps smaller"
+                f"the loss jumps past {significant(question.loss)} at this value, so no value"
+                " gives it exactly: more paths make the jumps smaller"
             )
         return value
 
@@ -198,8 +199,8 @@ class _Search:
         question, worst = self._question, max(self._pnls, key=lambda v: self._loss(v).value)
         text = (
             f"no value of {question.key} from {min(self._pnls):g} to {max(self._pnls):g} reaches a"
-            f" loss of {amount(question.loss)}. The largest in {len(self._pnls)} runs is"
-            f" {amount(self._loss(worst).value)}, at {worst:g}. {self._measured()}"
+            f" loss of {significant(question.loss)}. The largest in {len(self._pnls)} runs is"
+            f" {significant(self._loss(worst).value)}, at {worst:g}. {self._measured()}"
         )
         if not self._refusals:
             return f"{text} Name a smaller loss, or other limits with between"
@@ -213,7 +214,9 @@ class _Search:
         what += f" on the worst {tail:.0%} of paths" if tail else ""
         mark = "0"
         if question.against == "unstressed":
-            mark = f"its {amount(self._unstressed.value)} at {question.key} = {self._neutral:g}"
+            mark = (
+                f"its {significant(self._unstressed.value)} at {question.key} = {self._neutral:g}"
+            )
         return f"The loss is how far the {what} {whose} falls below {mark}, in present value."
 
     def _slope(self, value: float) -> float:
@@ -248,8 +251,3 @@ class _Search:
 def _rounded(value: float) -> float:
     """Keep only the digits that are printed, so that the answer can be typed in again."""
     return float(f"{round(value, 12):.{_DIGITS}g}")
-
-
-def amount(money: float) -> str:
-    """Write six digits, or a large amount whole."""
-    return f"{money:z,.0f}" if abs(money) >= 10 ** (_DIGITS - 1) else f"{money:z,.{_DIGITS}g}"

@@ -267,3 +267,5 @@ def test_a_notebook_shows_results_reports_and_quotes():
     assert html.unescape(re.search('srcdoc="(.*)"', report._repr_html_(), re.S)[1]) == report.html
     quote = hedgesim.price(table)
     assert f"{quote.net_liability:.4f}" in Page(quote._repr_html_()).texts
+    assert report.figure(report.charts[0])._repr_png_().startswith(b"\x89PNG")
+    assert {"Warnings", "Net liability"} <= set(Page(hedgesim.check(table)._repr_html_()).texts)

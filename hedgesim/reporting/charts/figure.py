@@ -1,5 +1,6 @@
 """Draw a plot as a matplotlib figure. Only `Report.figure` imports this, as it is slow to."""
 
+import io
 import math
 
 import matplotlib as mpl
@@ -16,6 +17,13 @@ from hedgesim.reporting.charts.scales import Scale, scales, wrap
 _WIDTH, _PIXELS_AN_INCH = 9.0, 96
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show itself in a notebook, which a plain figure does only once pyplot is in use."""
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
 def figure_of(plot: Plot) -> Figure:
     count = len(plot.panels)
     columns = 2 if count == 4 else min(count, 3)
@@ -23,7 +31,7 @@ def figure_of(plot: Plot) -> Figure:
     # With no mathematics, users' names stay text.
     with mpl.rc_context({"font.size": 9, "text.parse_math": False, "text.usetex": False}):
         height = rows * (plot.height / _PIXELS_AN_INCH + 0.6) + 0.3
-        figure = Figure((_WIDTH, height), layout="constrained")
+        figure = _Figure((_WIDTH, height), layout="constrained")
         for number, (panel, (x, y)) in enumerate(zip(plot.panels, scales(plot), strict=True), 1):
             axes = figure.add_subplot(rows, columns, number)
             _frame(axes, panel, x, y)
