@@ -13,7 +13,9 @@ from tests.support import run
 from validation.harness import PUBLISHERS_DATA as SHARED
 
 FILE = Path(__file__).with_name("stored") / "figures.json"
-LINES = ["pnl", "fees", "charges", "claims", "liability", "costs", "turnover", "trades"]
+LINES = ["pnl", "fees", "charges", "claims", "liability", "costs", "turnover"]
+_LEAST_TRADE = 1e-6
+"""Whether a trade as small as rounding is made depends on the processor, so none is counted."""
 _SMALL = {"simulation.paths": 48, "simulation.ledger_paths": 1}
 
 
@@ -44,10 +46,13 @@ def _quote(name):
 def figures(name):
     """Return the quote, and each result's mean lines and spread, by a readable key."""
     found = {} if name == "cascade" else _quote(name)  # its contracts are all in its sweep
-    paths = run(name, _SMALL | _settings(name)).paths
-    for (variant, hedge), rows in paths.groupby(["variant", "hedge"], observed=True):
+    result = run(name, _SMALL | _settings(name))
+    trades = result.events.query("event == 'trade' and abs(units) > @_LEAST_TRADE")
+    counts = trades.groupby(["variant", "hedge"], observed=True).size()
+    for (variant, hedge), rows in result.paths.groupby(["variant", "hedge"], observed=True):
         found |= {f"{variant}/{hedge}/{line}": rows[line].mean() for line in LINES}
         found[f"{variant}/{hedge}/std"] = rows.pnl.std(ddof=0)
+        found[f"{variant}/{hedge}/trades"] = counts.get((variant, hedge), 0)
     return {key: float(f"{value:.9g}") for key, value in found.items()}
 
 
