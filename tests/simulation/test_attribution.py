@@ -257,3 +257,13 @@ def test_attribution_covers_the_paths_asked_for_and_changes_nothing():
     for key in ("ledger", "all"):
         assert results[key].tables["attribution"].path.nunique() == 2
         np.testing.assert_allclose(results[key].paths.pnl, results["none"].paths.pnl, atol=1e-10)
+
+
+@pytest.mark.parametrize(("volatility", "sign"), [(0.12, 1), (0.4, -1)])
+def test_a_surface_that_stands_still_is_volatility_and_not_unexplained(volatility, sign):
+    """Its forwards never come true, which twists it a little every day."""
+    market = {"start": datetime.date(2013, 1, 2), "volatility": volatility, "rates": 0.03}
+    changes = {f"market.{key}": value for key, value in (market | {"surface": {}}).items()}
+    changes |= {"contract.withdrawal_benefit.ratchet_years": 1, "simulation.horizon": 0.9}
+    lines = run("glwb-history", changes | {"hedge": []}).tables["attribution_totals"].iloc[0]
+    assert sign * lines.volatility > 20 * abs(lines.unexplained)

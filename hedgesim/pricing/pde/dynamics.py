@@ -29,6 +29,8 @@ class Dynamics:
     """The curve's date in years from issue, which is as far back as the PDE is solved."""
     variance: Curve | None = None
     """A term structure, whose shape is added to `volatilities`: those are at `TYPICAL_TERM`."""
+    added_variance: Sequence[Curve] = ()
+    """A bump to that term structure's total variance, for each of the last regimes."""
 
     @classmethod
     def lognormal(cls, curve: Curve, volatility: float, since: float = 0.0) -> "Dynamics":
@@ -63,6 +65,8 @@ class Dynamics:
         years = np.append(np.maximum(times - self.since, 1e-12), TYPICAL_TERM)
         implied = np.sqrt(self.variance.zero_rate(years))
         totals = (self.volatilities + (implied - implied[-1])[:-1, None]) ** 2 * years[:-1, None]
+        for column, added in enumerate(self.added_variance, -len(self.added_variance)):
+            totals[:, column] += added.exponent(years[:-1])
         return np.asarray(
             np.sqrt(np.maximum(np.diff(totals, axis=0), 0.0) / np.diff(times)[:, None])
         )

@@ -295,4 +295,4 @@ class _Part:
             self._spare = [anchor]
         else:
             self._anchors = [anchor, *self._anchors[: _ANCHORS_KEPT - 1]]
-        return anchor.value(policy, (0.0, 0.0), greeks)
+        return anchor.value(policy, None, greeks)
