@@ -190,17 +190,22 @@ class _Judge:
         for case in self.others:
             other = self.field[case]
             milder, riskier = other.tail(level) - tail, other.risk - self.own.risk
-            is_clear = not (self._is_noise(milder) or self._is_noise(riskier))
-            if milder.value * riskier.value > 0 and is_clear:
-                clashes[case] = milder.value
+            if milder.value * riskier.value <= 0 or self._is_noise(riskier):
+                continue
+            is_clear = not self._is_noise(milder)
+            # A reader must hear of a tail that is worse than with no hedge, even if by luck.
+            if is_clear or (case == self.bare and not self.money.is_nothing(max(milder.value, 0))):
+                clashes[case] = is_clear, milder.value
         if not clashes:
             return ""
         case = max(clashes, key=clashes.__getitem__)
-        how = "more risk but a milder" if clashes[case] > 0 else "less risk but a worse"
+        is_clear, gap = clashes[case]
+        how = "more risk but a milder" if gap > 0 else "less risk but a worse"
+        doubt = "" if is_clear else ", though that gap is within noise"
         return (
             f"The tail and the variance disagree: {self.name(case)} has {how} tail, with"
             f" {_worst(self.outcome)} averaging {self.money(self.field[case].tail(level).value)}"
-            f" against {self.money(tail.value)}."
+            f" against {self.money(tail.value)}{doubt}."
         )
 
     def _drift(self) -> str:

@@ -116,6 +116,13 @@ def test_it_says_when_the_tail_and_the_variance_disagree(simulated):
     assert "−3.00 against −8.00" in verdict.remarks[0]
 
 
+def test_a_tail_worse_than_with_no_hedge_is_mentioned_even_within_noise(simulated):
+    hedged = np.where(np.arange(400) < 2, -31.0, 0.0)
+    verdict = invented(simulated, unhedged=np.resize([-3.0, 9.0], 400), hedged=hedged).verdict
+    assert verdict.hedge == "hedged"
+    assert "−3.00 against −3.10, though that gap is within noise" in verdict.remarks[0]
+
+
 def test_it_points_out_a_steady_loss_that_variance_does_not_see(simulated):
     noise = np.random.default_rng(4).normal(size=400)
     verdict = invented(simulated, unhedged=10 * noise, dear=noise - noise.mean() - 3).verdict
