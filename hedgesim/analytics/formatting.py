@@ -28,11 +28,17 @@ def level(value: float) -> str:
     return f"{100 * value:.6g}%"
 
 
+def significant(value: float, digits: int = 6) -> str:
+    """Write so many digits, but a large amount whole and not with an exponent."""
+    is_large = abs(value) >= 10 ** (digits - 1)
+    return f"{value:z,.0f}" if is_large else f"{value:z,.{digits}g}"
+
+
 def general(value: float) -> str:
     """Write a number of unknown size to four significant figures."""
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
-    return fixed(value, 0) if 1000 <= abs(value) < 1e12 else f"{value + 0.0:.4g}".replace("-", "−")
+    return (significant(value, 4) if abs(value) < 1e12 else f"{value:.4g}").replace("-", "−")
 
 
 def day(date: Any) -> str:

@@ -7,7 +7,6 @@ import typer
 
 from hedgesim.cli.output import AsJson, out, print_json, print_table, showing_notes
 from hedgesim.cli.study import Scenario, Settings, parse_settings, progress_bar
-from hedgesim.core.digits import significant
 
 if TYPE_CHECKING:
     from hedgesim.studies.reverse import ReverseStress
@@ -61,6 +60,8 @@ def reverse(
 
 
 def _print_answer(answer: "ReverseStress") -> None:
+    from hedgesim.analytics.formatting import significant
+
     error = "The market is not sampled, so no standard error is given."
     if answer.standard_error is not None:
         error = f"Its standard error is {answer.standard_error:.2g}, on {answer.paths:,} paths."

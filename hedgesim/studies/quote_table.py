@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from hedgesim.analytics.formatting import significant
 from hedgesim.core import notebook
-from hedgesim.core.digits import significant
 
 if TYPE_CHECKING:
     from hedgesim.studies.quote import Quote

@@ -13,8 +13,8 @@ from pydantic import ValidationError
 
 from hedgesim.analytics.cases import is_replayed
 from hedgesim.analytics.estimates import Estimate, Sample
+from hedgesim.analytics.formatting import significant
 from hedgesim.core import notes
-from hedgesim.core.digits import significant
 from hedgesim.core.errors import InputError, PluginError, naming
 from hedgesim.core.registry import suggest
 from hedgesim.numerics.crossing import OutOfDomainError, crossing

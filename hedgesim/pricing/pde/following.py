@@ -122,10 +122,8 @@ class Anchor:
         edges = np.maximum(self._edges, elapsed)
         parallel = (self._conditions.volatility(edges) + rise) ** 2 * edges
         excess, lengths = np.diff([today.variance.exponent(edges - elapsed) - parallel, edges])
-        return (
-            np.where(lengths > INSTANT, excess / np.maximum(lengths, INSTANT), 0.0)
-            / self._variance_step
-        )
+        forwards = np.where(lengths > INSTANT, excess / np.maximum(lengths, INSTANT), 0.0)
+        return forwards / self._variance_step
 
     def value(self, policy: PolicyState, offset: Offset | None, greeks: Collection[str]) -> Greeks:
         """With no `offset`, the market is the anchor's own."""

@@ -131,7 +131,7 @@ class InForceFile:
             given = [getattr(terms, key) for terms in products.values()]
             defaults = np.array([np.nan if x in (None, "fair") else x for x in given] + [0.0])
             columns[key] = np.where(np.isnan(own), defaults[product], own)
-        self._warn_of_unstated("management_fee", product)
+        self._warn_of_blank_fees(product)
         # A blank takes its product's value, and a formula that failed must not pass for one.
         for key in (*_BASES, *_PRODUCT_TERMS):
             if column := self._columns[key]:
@@ -147,8 +147,9 @@ class InForceFile:
         warn_of_doubts(self.table.name, self._columns, policies)
         return policies
 
-    def _warn_of_unstated(self, key: Column, product: Integers) -> None:
-        """Warn of blanks that become 0, as their product does not state the term either."""
+    def _warn_of_blank_fees(self, product: Integers) -> None:
+        """Warn of management fees that become 0, as their product states none either."""
+        key: Column = "management_fee"
         stated = [key in each.model_fields_set for each in self._settings.products.values()]
         blank = self._is_blank(key) & ~np.array([*stated, True])[product]
         if (column := self._columns[key]) and blank.any():

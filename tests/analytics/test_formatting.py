@@ -1,6 +1,6 @@
 import pytest
 
-from hedgesim.core.digits import significant
+from hedgesim.analytics.formatting import significant
 
 
 @pytest.mark.parametrize(
